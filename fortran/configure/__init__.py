@@ -1,0 +1,1 @@
+"""Finds and prepares the libraries that ctbox links: SLICOT and OpenBLAS."""

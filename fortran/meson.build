@@ -1,0 +1,106 @@
+# Every library and extension is built in this one folder and installed in ctbox/_native, so $ORIGIN
+# finds its neighbours in both places.
+cc = meson.get_compiler('c')
+parts = get_option('parts')
+bundled_blas = get_option('blas') == 'bundled'
+tool_env = {'PYTHONPATH': meson.project_source_root()}
+configure = [py, '-m', 'fortran.configure']
+native_dir = py.get_install_dir() / 'ctbox/_native'
+beside = ['-Wl,-rpath,$ORIGIN']
+
+probe = run_command(configure, 'describe', get_option('slicot_prefix'), get_option('slicot_docs'),
+                    get_option('blas'), env: tool_env, check: false)
+if probe.returncode() != 0
+  error(probe.stderr())
+endif
+found = {}
+foreach line : probe.stdout().strip().split('\n')
+  key = line.split('=')[0]
+  found += {key: line.replace(key + '=', '')}
+endforeach
+message('SLICOT', found['release'], 'in', found['slicot'])
+
+# ---- libctbox: SLICOT, its BLAS, the error hook and the shims
+
+core_sources = files('runtime/xerbla.c')
+core_link_args = beside + ['-Wl,-Bsymbolic']
+core_libraries = []
+core_dependencies = []
+to_bundle = {}
+
+if bundled_blas
+  to_bundle += {'libctbox_openblas.so': [found['openblas'], 'system']}
+  core_sources += custom_target(output: 'forward.c', input: found['openblas'], env: tool_env,
+                                command: [configure, 'forward', '@INPUT@', '@OUTPUT@'])
+else
+  core_dependencies += [dependency('blas', 'openblas'), dependency('lapack', 'openblas')]
+endif
+
+if found['slicot'].endswith('.a')
+  core_link_args += '-Wl,--whole-archive,@0@,--no-whole-archive'.format(found['slicot'])
+else
+  to_bundle += {'libctbox_slicot.so': [found['slicot'], get_option('blas')]}
+endif
+
+foreach name, source : to_bundle
+  core_libraries += custom_target(
+    output: name, input: source[0], env: tool_env,
+    command: [configure, 'bundle', '@INPUT@', '@OUTPUT@', find_program('patchelf'), source[1]],
+    install: true, install_dir: native_dir, install_tag: 'python-runtime',
+  )
+endforeach
+
+foreach name : ['slicot', 'openblas']
+  if found.get(name + '_licence', '') != ''
+    import('fs').copyfile(found[name + '_licence'], name + '.txt', install: true,
+                          install_dir: py.get_install_dir() / 'ctbox/licenses', install_tag: 'python-runtime')
+  endif
+endforeach
+
+core = shared_library('ctbox', core_sources,
+  include_directories: 'runtime',
+  c_args: bundled_blas ? ['-DBUNDLED_BLAS'] : [],
+  link_with: core_libraries, link_args: core_link_args, dependencies: core_dependencies,
+  link_language: 'fortran',
+  install: true, install_dir: native_dir, install_tag: 'python-runtime',
+)
+
+# ---- Extension modules
+
+numpy = declare_dependency(
+  compile_args: ['-isystem', found['numpy_include'], '-isystem', found['f2py_include'],
+                 '-DNPY_NO_DEPRECATED_API=NPY_2_0_API_VERSION'],
+)
+extension = {'link_args': beside + ['-s'], 'install': true, 'subdir': 'ctbox/_native'}
+f2py = [py, '-m', 'numpy.f2py', '--quiet', '--build-dir', '@OUTDIR@']
+f2py_runtime = static_library('f2py', found['f2py_include'] / 'fortranobject.c',
+                              dependencies: [numpy, py.dependency()], gnu_symbol_visibility: 'hidden')
+
+py.extension_module('platform', 'runtime/platform.c', link_with: core, kwargs: extension)
+
+# ---- Kernels: each task is compiled once per instruction set, and ctbox._native picks one at run time
+
+instruction_sets = {'baseline': []}
+if host_machine.cpu_family() == 'x86_64'
+  instruction_sets += {'avx2': ['-mavx2', '-mfma']}
+endif
+
+foreach task : ['equations', 'kalman', 'constrained', 'observers']
+  if (parts.length() > 0 and task not in parts) or not import('fs').exists('kernels' / task / 'meson.build')
+    continue
+  endif
+  subdir('kernels' / task)  # sets kernel_sources
+  entry = files('kernels' / task / 'entry.f90')
+  foreach instruction_set, flags : instruction_sets
+    name = task + '_' + instruction_set
+    wrappers = custom_target(
+      output: [name + 'module.c', name + '-f2pywrappers2.f90'], input: [entry, 'kernels/f2cmap'],
+      command: [f2py, '-m', name, '--lower', '--f2cmap', '@INPUT1@', '@INPUT0@'],
+    )
+    py.extension_module(name, 'kernels/kinds.f90', kernel_sources, entry, wrappers,
+      fortran_args: ['-std=f2008', '-O3', '-frecursive', '-fno-semantic-interposition', flags],
+      dependencies: numpy, link_with: [f2py_runtime, core], link_language: 'fortran',
+      kwargs: extension + {'link_args': extension['link_args'] + ['-Wl,-Bsymbolic']},
+    )
+  endforeach
+endforeach

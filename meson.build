@@ -1,0 +1,14 @@
+project('ctbox', 'c',
+  version: '0.1.0',
+  meson_version: '>=1.4',
+  default_options: ['buildtype=release', 'optimization=2', 'c_std=gnu11'],
+)
+
+if not add_languages('fortran', required: false, native: false)
+  error('No Fortran compiler was found. Install one with: sudo apt-get install gfortran')
+endif
+
+py = import('python').find_installation(pure: false)
+
+install_subdir('ctbox', install_dir: py.get_install_dir(), install_tag: 'python-runtime')
+subdir('fortran')
