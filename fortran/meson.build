@@ -97,7 +97,7 @@ foreach task : ['equations', 'kalman', 'constrained', 'observers']
       output: [name + 'module.c', name + '-f2pywrappers2.f90'], input: [entry, 'kernels/f2cmap'],
       command: [f2py, '-m', name, '--lower', '--f2cmap', '@INPUT1@', '@INPUT0@'],
     )
-    py.extension_module(name, 'kernels/kinds.f90', kernel_sources, entry, wrappers,
+    py.extension_module(name, 'kernels/kinds.f90', 'kernels/blas.f90', kernel_sources, entry, wrappers,
       fortran_args: ['-std=f2008', '-O3', '-frecursive', '-fno-semantic-interposition', flags],
       dependencies: numpy, link_with: [f2py_runtime, core], link_language: 'fortran',
       kwargs: extension + {'link_args': extension['link_args'] + ['-Wl,-Bsymbolic']},

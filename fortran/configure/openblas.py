@@ -20,5 +20,7 @@ def installed_file(name: str) -> Path:
 
 
 def forwarding_source(library: Path) -> str:
-    names = sorted(name.removeprefix(_PREFIX) for name in fortran_exports(library) if name.startswith(_PREFIX))
+    names = sorted(
+        name.removeprefix(_PREFIX) for name in fortran_exports(library) if name.startswith(_PREFIX)
+    )
     return '#include "forward.h"\n' + "".join(f"FORWARD({name}_)\n" for name in names if name != "xerbla")

@@ -54,13 +54,19 @@ def _libraries(prefix: Path | None) -> Iterator[Path]:
         yield prefix
     folders = [] if prefix else list(_pkg_config("libdir"))
     for root in [prefix] if prefix else [Path("/usr/local"), Path("/usr")]:
-        folders += [root / "lib" / (sysconfig.get_config_var("MULTIARCH") or ""), root / "lib64", root / "lib"]
+        folders += [
+            root / "lib" / (sysconfig.get_config_var("MULTIARCH") or ""),
+            root / "lib64",
+            root / "lib",
+        ]
     yield from (folder / name for folder in folders for name in _FILE_NAMES if (folder / name).is_file())
 
 
 def _documentation(library: Path, *patterns: str) -> Path | None:
     """The first match in the doc folders of the prefix that holds the library."""
-    root = next((folder.parent for folder in library.parents if folder.name in ("lib", "lib64")), library.parent)
+    root = next(
+        (folder.parent for folder in library.parents if folder.name in ("lib", "lib64")), library.parent
+    )
     matches = (path for pattern in patterns for path in sorted(root.glob(f"share/*/*slicot*/**/{pattern}")))
     return next(matches, None)
 
