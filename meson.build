@@ -1,6 +1,6 @@
 project('ctbox', 'c',
   version: '0.1.0',
-  meson_version: '>=1.4',
+  meson_version: '>=1.6',
   default_options: ['buildtype=release', 'optimization=2', 'c_std=gnu11'],
 )
 

@@ -1,7 +1,7 @@
 """The SLICOT control library for Python, with matrix equations, Kalman filters and observers."""
 
 from importlib import import_module
-from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
 from .errors import (
     AccuracyWarning,
@@ -13,6 +13,9 @@ from .errors import (
     UnavailableError,
 )
 
+if TYPE_CHECKING:
+    from ._config import show_config
+
 __all__ = [
     "AccuracyWarning",
     "ArgumentError",
@@ -21,12 +24,17 @@ __all__ = [
     "SlicotError",
     "SlicotWarning",
     "UnavailableError",
+    "show_config",
 ]
 
 _SUBMODULES = ("compat", "constrained", "equations", "kalman", "observers", "oracle", "slicot")
 
 
-def __getattr__(name: str) -> ModuleType:
+def __getattr__(name: str) -> Any:
     if name in _SUBMODULES:
         return import_module(f"{__name__}.{name}")
+    if name == "show_config":
+        return import_module(f"{__name__}._config").show_config
+    if name == "__version__":
+        return import_module(f"{__name__}._native.catalogue").BUILD["version"]
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -6,7 +6,6 @@ bundled_blas = get_option('blas') == 'bundled'
 tool_env = {'PYTHONPATH': meson.project_source_root()}
 configure = [py, '-m', 'fortran.configure']
 native_dir = py.get_install_dir() / 'ctbox/_native'
-beside = ['-Wl,-rpath,$ORIGIN']
 
 probe = run_command(configure, 'describe', get_option('slicot_prefix'), get_option('slicot_docs'),
                     get_option('blas'), env: tool_env, check: false)
@@ -20,10 +19,39 @@ foreach line : probe.stdout().strip().split('\n')
 endforeach
 message('SLICOT', found['release'], 'in', found['slicot'])
 
+# ---- Code generated from the specs, a family (such as sb03) at a time
+
+families = []
+outputs = ['catalogue.py', 'purposes.py', '__init__.pyi']
+destinations = [native_dir, native_dir, py.get_install_dir() / 'ctbox/slicot']
+foreach family : found['families'].split(',')
+  if parts.length() == 0 or family in parts
+    families += family
+    outputs += [family + '_shims.f90', family + '_shims.pyf', family + '_functions.py']
+    destinations += [false, false, native_dir]
+  endif
+endforeach
+
+fc = meson.get_compiler('fortran')
+generated = custom_target('specs', output: outputs, depfile: 'specs.d', env: tool_env,
+  command: [py, '-m', 'fortran.generate', '@OUTDIR@', ' '.join(families), 'version=' + meson.project_version(),
+            'release=' + found['release'], 'library=' + found['slicot'], 'manual=' + found['manual'],
+            'compiler=@0@ @1@'.format(fc.get_id().replace('gcc', 'gfortran'), fc.version())],
+  install: true, install_dir: destinations, install_tag: 'python-runtime',
+)
+
+shims = []
+signatures = {}
+foreach family : families
+  first = 3 + 3 * shims.length()
+  shims += generated[first]
+  signatures += {family: generated[first + 1]}
+endforeach
+
 # ---- libctbox: SLICOT, its BLAS, the error hook and the shims
 
-core_sources = files('runtime/xerbla.c')
-core_link_args = beside + ['-Wl,-Bsymbolic']
+core_sources = files('runtime/xerbla.c', 'runtime/frame.c', 'runtime/frames.f90', 'runtime/formulas.f90') + shims
+core_link_args = ['-Wl,-Bsymbolic']
 core_libraries = []
 core_dependencies = []
 to_bundle = {}
@@ -60,8 +88,9 @@ endforeach
 core = shared_library('ctbox', core_sources,
   include_directories: 'runtime',
   c_args: bundled_blas ? ['-DBUNDLED_BLAS'] : [],
+  fortran_args: ['-O1', '-frecursive', '-w'],
   link_with: core_libraries, link_args: core_link_args, dependencies: core_dependencies,
-  link_language: 'fortran',
+  link_language: 'fortran', build_rpath: '$ORIGIN', install_rpath: '$ORIGIN',
   install: true, install_dir: native_dir, install_tag: 'python-runtime',
 )
 
@@ -71,12 +100,19 @@ numpy = declare_dependency(
   compile_args: ['-isystem', found['numpy_include'], '-isystem', found['f2py_include'],
                  '-DNPY_NO_DEPRECATED_API=NPY_2_0_API_VERSION'],
 )
-extension = {'link_args': beside + ['-s'], 'install': true, 'subdir': 'ctbox/_native'}
+extension = {'link_args': ['-s'], 'install_rpath': '$ORIGIN', 'install': true, 'subdir': 'ctbox/_native'}
 f2py = [py, '-m', 'numpy.f2py', '--quiet', '--build-dir', '@OUTDIR@']
 f2py_runtime = static_library('f2py', found['f2py_include'] / 'fortranobject.c',
                               dependencies: [numpy, py.dependency()], gnu_symbol_visibility: 'hidden')
 
 py.extension_module('platform', 'runtime/platform.c', link_with: core, kwargs: extension)
+py.extension_module('binding', 'runtime/binding.c', dependencies: numpy, kwargs: extension)
+
+foreach family, signature : signatures
+  wrappers = custom_target(output: family + '_shimsmodule.c', input: signature, command: [f2py, '@INPUT@'])
+  py.extension_module(family + '_shims', wrappers, c_args: ['-O1', '-w'], include_directories: 'runtime',
+                      dependencies: numpy, link_with: [f2py_runtime, core], link_language: 'c', kwargs: extension)
+endforeach
 
 # ---- Kernels: each task is compiled once per instruction set, and ctbox._native picks one at run time
 

@@ -1,0 +1,21 @@
+"""Issue a warning at the line that called ctbox."""
+
+import sys
+import warnings
+from collections.abc import Callable
+from contextvars import ContextVar
+from types import FrameType
+
+# A layer above sets this to receive the warnings of the layer below. Unlike catch_warnings, it is thread-safe.
+receiver: ContextVar[Callable[[Warning], object] | None] = ContextVar("receiver", default=None)
+
+
+def warn(warning: Warning) -> None:
+    if receive := receiver.get():
+        receive(warning)
+        return
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "ctbox":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(warning, stacklevel=level)

@@ -1,0 +1,77 @@
+"""What the compiled binding knows about a routine, and the slow paths for which it calls back."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._native import binding
+from ..errors import ArgumentError
+from ._record import Record, record_class
+from ._slot import Slot
+
+__all__ = ["Routine", "Slot"]
+
+
+class Routine:
+    """Arguments are referred to by their index in ``slots``."""
+
+    def __init__(
+        self,
+        name: str,
+        shim: Callable[..., None],
+        *,
+        slots: list[Slot],
+        inputs: list[int],
+        fields: list[int],
+        call: list[tuple[str, int]],
+        requirements: list[tuple[str, list[int]]],
+        manual: str,
+    ) -> None:
+        self.name = name
+        self.shim = shim
+        self.slots = slots
+        self.inputs = [slots[index] for index in inputs]
+        self.call = call  # each Fortran argument, and the slot that it belongs to
+        self.requirements = requirements
+        self.manual = manual
+        names = tuple(slots[index].name for index in fields)
+        self.plan = (
+            self,
+            b"".join(map(_type_code, slots)),
+            tuple((_type_code(slot), slot.rank, slot.letters.encode()) for slot in self.inputs),
+            record_class(name, names),
+            names,
+            bytes(fields),
+        )
+
+    def coerce(self, position: int, value: object) -> object:
+        try:
+            return self.inputs[position].coerce(value)
+        except ArgumentError as error:
+            raise ArgumentError(f"{self.name}: {error}") from None
+
+    def rehearse(self, values: tuple[object, ...]) -> None:
+        """Check the sizes on untouched stand-ins, before gigabytes are copied for a call that cannot be made."""
+        from ._report import too_large
+        from ._slot import LARGEST_INTEGER
+
+        stand_ins = list(values)
+        for position, (slot, value) in enumerate(zip(self.inputs, values, strict=True)):
+            if isinstance(value, np.ndarray) and value.size > LARGEST_INTEGER:
+                raise too_large(self, slot, value.size)
+            if isinstance(value, np.ndarray) and value.size > 2**20 and slot.type in ("real", "complex"):
+                stand_ins[position] = np.zeros(value.shape, float if slot.type == "real" else complex)
+        arguments = binding.convert(self.plan, False, ..., *stand_ins)
+        self.shim(*arguments)
+        binding.collect(self.plan, arguments)
+
+    def report(self, record: Record, arguments: tuple[Any, ...], outcome: tuple[Any, ...]) -> None:
+        from ._report import Outcome, report
+
+        passed = (slot.name for slot in self.inputs if slot.type != "callback")
+        report(self, record, dict(zip(passed, arguments[1:], strict=True)), Outcome(*outcome))
+
+
+def _type_code(slot: Slot) -> bytes:
+    return b"f" if slot.type == "callback" else slot.type[0].encode()

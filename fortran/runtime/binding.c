@@ -1,0 +1,249 @@
+/* ctbox._native.binding: Python values into a shim's arguments, and a finished frame into a record.
+   f2py alone would truncate 2.5 to 2, drop imaginary parts and reshape arrays, all in silence.
+   Only the usual cases are handled here; ctbox/slicot/_routine.py is called for the rest. */
+#define PY_SSIZE_T_CLEAN
+#include <Python.h>
+#include <math.h>
+#include <numpy/arrayobject.h>
+
+#include "frame.h"
+
+/* Items of Routine.plan, and of each of its inputs. */
+enum { ROUTINE, TYPES, INPUTS, RECORD, FIELD_NAMES, FIELD_SLOTS };
+enum { INPUT_TYPE, INPUT_RANK, INPUT_LETTERS };
+
+#define CALLBACK 'f'
+#define USUAL_FENCE 128
+#define WORTH_A_REHEARSAL (1 << 24) /* items: sizes are checked before an array this large is converted */
+#define WORTH_ADOPTING (1 << 16)    /* bytes: a result this large keeps its allocation */
+
+static PyObject *absent[4]; /* by rank */
+static size_t fence = USUAL_FENCE;
+static bool least_workspace;
+
+static int dtype_of(char type) { return type == REAL ? NPY_FLOAT64 : type == COMPLEX ? NPY_COMPLEX128 : NPY_INT32; }
+
+static void close_frame(PyObject *capsule) {
+    Frame *frame = PyCapsule_GetPointer(capsule, NULL);
+    for (int i = 0; i < frame->count; i++) free(frame->slots[i].allocation);
+    Py_XDECREF(frame->callback);
+    Py_XDECREF(frame->exception);
+    free(frame);
+}
+
+static void free_allocation(PyObject *capsule) { free(PyCapsule_GetPointer(capsule, NULL)); }
+
+/* An array over memory that the capsule owns. Takes the capsule's reference. */
+static PyObject *array_over(void *data, int dtype, int rank, const npy_intp *shape, PyObject *capsule) {
+    PyObject *array = PyArray_New(&PyArray_Type, rank, shape, dtype, NULL, data, 0, NPY_ARRAY_FARRAY, NULL);
+    if (!array) Py_DECREF(capsule);
+    else if (PyArray_SetBaseObject((PyArrayObject *)array, capsule) < 0) Py_CLEAR(array);
+    return array;
+}
+
+static PyObject *open_frame(PyObject *types) {
+    int count = (int)PyBytes_GET_SIZE(types);
+    Frame *frame = calloc(1, sizeof(Frame) + count * sizeof(Slot));
+    if (!frame) return PyErr_NoMemory();
+    frame->count = count;
+    frame->fence = fence;
+    frame->least_workspace = least_workspace;
+    for (int i = 0; i < count; i++) frame->slots[i].type = PyBytes_AS_STRING(types)[i];
+    PyObject *capsule = PyCapsule_New(frame, NULL, close_frame);
+    if (!capsule) return free(frame), NULL;
+    return array_over(frame, NPY_INT8, 1, (npy_intp[]){sizeof(Frame)}, capsule);
+}
+
+static Frame *frame_of(PyObject *arguments) { return PyArray_DATA((PyArrayObject *)PyTuple_GET_ITEM(arguments, 0)); }
+
+static bool serve(Frame *frame, void **arguments, int count) {
+    PyGILState_STATE state = PyGILState_Ensure();
+    if (!frame->exception) {
+        Py_XDECREF(PyObject_CallFunction(frame->callback, "y#", arguments, (Py_ssize_t)(count * sizeof(void *))));
+        if (PyErr_Occurred()) {
+            PyObject *type, *value, *traceback;
+            PyErr_Fetch(&type, &value, &traceback);
+            PyErr_NormalizeException(&type, &value, &traceback);
+            if (traceback) PyException_SetTraceback(value, traceback);
+            Py_XDECREF(type);
+            Py_XDECREF(traceback);
+            frame->exception = value;
+        }
+    }
+    PyGILState_Release(state);
+    return !frame->exception;
+}
+
+/* The value as the shim takes it, or NULL if that needs more work. */
+static PyObject *convert_usual(PyObject *input, PyObject *value) {
+    char type = PyBytes_AS_STRING(PyTuple_GET_ITEM(input, INPUT_TYPE))[0];
+    long rank = PyLong_AsLong(PyTuple_GET_ITEM(input, INPUT_RANK));
+    bool is_usual = false;
+    if (rank > 0) {
+        PyArrayObject *array = (PyArrayObject *)value;
+        if (value == Py_None) return Py_NewRef(absent[rank]);
+        is_usual = PyArray_CheckExact(value) && PyArray_NDIM(array) == rank && PyArray_TYPE(array) == dtype_of(type) &&
+                   type != LOGICAL && PyArray_ISBEHAVED_RO(array) && PyArray_ISONESEGMENT(array);
+    } else if (type == LETTER && PyUnicode_CheckExact(value) && PyUnicode_GET_LENGTH(value) == 1) {
+        Py_UCS4 letter = PyUnicode_READ_CHAR(value, 0);
+        if (letter > ' ' && letter < 127 && strchr(PyBytes_AS_STRING(PyTuple_GET_ITEM(input, INPUT_LETTERS)), letter))
+            return PyLong_FromLong(letter);
+    } else if (type == INTEGER && PyLong_CheckExact(value)) {
+        int overflow;
+        long number = PyLong_AsLongAndOverflow(value, &overflow);
+        is_usual = !overflow && number >= -INT_MAX && number <= INT_MAX;
+    } else {
+        is_usual = type == LOGICAL ? PyBool_Check(value)
+                                   : type == REAL && PyFloat_Check(value) && isfinite(PyFloat_AS_DOUBLE(value));
+    }
+    return is_usual ? Py_NewRef(value) : NULL;
+}
+
+/* convert(plan, check_finite, overwrite, *values) -> the shim's arguments. overwrite=... asks for a rehearsal. */
+static PyObject *convert(PyObject *self, PyObject *const *given, Py_ssize_t count) {
+    PyObject *plan = given[0], *routine = PyTuple_GET_ITEM(plan, ROUTINE), *inputs = PyTuple_GET_ITEM(plan, INPUTS);
+    int check_finite = PyObject_IsTrue(given[1]), overwrite = check_finite < 0 ? -1 : PyObject_IsTrue(given[2]);
+    PyObject *arguments = overwrite < 0 ? NULL : PyTuple_New(count - 2);
+    PyObject *opened = arguments ? open_frame(PyTuple_GET_ITEM(plan, TYPES)) : NULL;
+    if (!opened) goto failed;
+    PyTuple_SET_ITEM(arguments, 0, opened);
+    Frame *frame = frame_of(arguments);
+    frame->check_finite = check_finite;
+    frame->overwrite = overwrite;
+    bool rehearsed = frame->is_rehearsal = given[2] == Py_Ellipsis;
+
+    Py_ssize_t filled = 1;
+    for (Py_ssize_t i = 0; i < count - 3; i++) {
+        PyObject *input = PyTuple_GET_ITEM(inputs, i), *value = given[3 + i];
+        if (PyBytes_AS_STRING(PyTuple_GET_ITEM(input, INPUT_TYPE))[0] == CALLBACK) {
+            frame->callback = Py_NewRef(value);
+            frame->serve = serve;
+            continue;
+        }
+        PyObject *converted = convert_usual(input, value);
+        if (!converted && !rehearsed && PyArray_Check(value) && PyArray_SIZE((PyArrayObject *)value) > WORTH_A_REHEARSAL) {
+            PyObject *values = PyTuple_New(count - 3);
+            for (Py_ssize_t j = 0; values && j < count - 3; j++) PyTuple_SET_ITEM(values, j, Py_NewRef(given[3 + j]));
+            PyObject *outcome = values ? PyObject_CallMethod(routine, "rehearse", "(N)", values) : NULL;
+            if (!outcome) goto failed;
+            Py_DECREF(outcome);
+            rehearsed = true;
+        }
+        if (!converted && !(converted = PyObject_CallMethod(routine, "coerce", "nO", i, value))) goto failed;
+        PyTuple_SET_ITEM(arguments, filled++, converted);
+    }
+    if (filled < count - 2) Py_SETREF(arguments, PyTuple_GetSlice(arguments, 0, filled));
+    return arguments;
+
+failed:
+    Py_XDECREF(arguments);
+    return NULL;
+}
+
+static PyObject *array_result(Frame *frame, Slot *slot, PyObject *arguments) {
+    const int64_t *n = slot->shape;
+    npy_intp shape[3] = {n[0], n[1], n[2]};
+    size_t size = item_size(slot->type);
+    if (slot->result == slot->data && slot->type != LOGICAL && !memcmp(n, slot->room, sizeof slot->room)) {
+        for (Py_ssize_t i = 1; !slot->allocation && i < PyTuple_GET_SIZE(arguments); i++) {
+            PyArrayObject *own = (PyArrayObject *)PyTuple_GET_ITEM(arguments, i);
+            if (PyArray_Check(own) && PyArray_BYTES(own) == slot->data && PyArray_IS_F_CONTIGUOUS(own) &&
+                PyArray_NDIM(own) == slot->rank && PyArray_CompareLists(PyArray_DIMS(own), shape, slot->rank))
+                return Py_NewRef(own);
+        }
+        if (slot->allocation && volume(n) * size >= WORTH_ADOPTING) {
+            PyObject *capsule = PyCapsule_New(slot->allocation, NULL, free_allocation);
+            if (!capsule) return NULL;
+            slot->allocation = NULL;
+            return array_over(slot->data, dtype_of(slot->type), slot->rank, shape, capsule);
+        }
+    }
+    PyObject *array = PyArray_EMPTY(slot->rank, shape, dtype_of(slot->type), 1);
+    if (!array) return NULL;
+    char *to = PyArray_BYTES((PyArrayObject *)array);
+    for (int64_t page = 0; page < n[2] && volume(n) > 0; page++)
+        for (int64_t column = 0; column < n[1]; column++, to += n[0] * size)
+            memcpy(to, slot->result + (page * slot->pitch[1] + column) * slot->pitch[0] * size, n[0] * size);
+    if (slot->type == LOGICAL) Py_SETREF(array, PyArray_Cast((PyArrayObject *)array, NPY_BOOL));
+    return array;
+}
+
+static PyObject *result(Frame *frame, Slot *slot, PyObject *arguments) {
+    if (!slot->is_published) Py_RETURN_NONE;
+    if (slot->type == TEXT) return PyUnicode_DecodeLatin1(slot->result, slot->shape[0], NULL);
+    if (slot->result) return array_result(frame, slot, arguments);
+    switch (slot->type) {
+    case REAL: return PyFloat_FromDouble(slot->number[0]);
+    case COMPLEX: return PyComplex_FromDoubles(slot->number[0], slot->number[1]);
+    case LOGICAL: return PyBool_FromLong(slot->number[0] != 0);
+    case LETTER: return PyUnicode_FromOrdinal((int)slot->number[0]);
+    default: return PyLong_FromDouble(slot->number[0]);
+    }
+}
+
+static PyObject *record_of(PyObject *plan, Frame *frame, PyObject *arguments) {
+    PyObject *names = PyTuple_GET_ITEM(plan, FIELD_NAMES), *fields = PyDict_New();
+    const unsigned char *slots = (unsigned char *)PyBytes_AS_STRING(PyTuple_GET_ITEM(plan, FIELD_SLOTS));
+    for (Py_ssize_t i = 0; fields && i < PyTuple_GET_SIZE(names); i++) {
+        PyObject *value = result(frame, &frame->slots[slots[i]], arguments);
+        if (!value || PyDict_SetItem(fields, PyTuple_GET_ITEM(names, i), value) < 0) Py_CLEAR(fields);
+        Py_XDECREF(value);
+    }
+    PyObject *record = fields ? PyType_GenericAlloc((PyTypeObject *)PyTuple_GET_ITEM(plan, RECORD), 0) : NULL;
+    if (record && PyObject_GenericSetDict(record, fields, NULL) < 0) Py_CLEAR(record);
+    Py_XDECREF(fields);
+    return record;
+}
+
+/* collect(plan, arguments) -> the record, after Routine.report has raised or warned if there is cause. */
+static PyObject *collect(PyObject *self, PyObject *const *given, Py_ssize_t count) {
+    PyObject *plan = given[0], *arguments = given[1];
+    Frame *frame = frame_of(arguments);
+    if (frame->exception) {
+        PyErr_SetObject((PyObject *)Py_TYPE(frame->exception), frame->exception);
+        Py_CLEAR(frame->exception); /* its traceback holds this frame */
+        return NULL;
+    }
+    PyObject *record = record_of(plan, frame, arguments);
+    if (!record || !(frame->fault || frame->info || frame->iwarn_warns || frame->illegal.position)) return record;
+
+    PyObject *numbers = PyList_New(frame->count);
+    for (int i = 0; numbers && i < frame->count; i++)
+        PyList_SET_ITEM(numbers, i, PyFloat_FromDouble(frame->slots[i].number[0]));
+    const double *detail = frame->detail;
+    PyObject *outcome = PyObject_CallMethod(
+        PyTuple_GET_ITEM(plan, ROUTINE), "report", "OO(ii(dddd)Niiiisi)", record, arguments, frame->fault,
+        frame->subject, detail[0], detail[1], detail[2], detail[3], numbers, frame->info, frame->info_warns,
+        frame->iwarn, frame->iwarn_warns, frame->illegal.routine, frame->illegal.position);
+    if (!outcome) Py_CLEAR(record);
+    Py_XDECREF(outcome);
+    return record;
+}
+
+static PyObject *set_scrutiny(PyObject *self, PyObject *arguments) {
+    int wide, least;
+    if (!PyArg_ParseTuple(arguments, "pp", &wide, &least)) return NULL;
+    fence = wide ? 1 << 14 : USUAL_FENCE;
+    least_workspace = least;
+    Py_RETURN_NONE;
+}
+
+static PyMethodDef methods[] = {
+    {"convert", (PyCFunction)(void (*)(void))convert, METH_FASTCALL, NULL},
+    {"collect", (PyCFunction)(void (*)(void))collect, METH_FASTCALL, NULL},
+    {"set_scrutiny", set_scrutiny, METH_VARARGS, "For tests: set_scrutiny(wide_fences, least_workspace)."},
+    {NULL},
+};
+
+static struct PyModuleDef module = {PyModuleDef_HEAD_INIT, "binding", NULL, -1, methods};
+
+PyMODINIT_FUNC PyInit_binding(void) {
+    import_array();
+    for (int rank = 1; rank <= 3; rank++) {
+        /* The widest type, so that f2py takes it for any. */
+        static double nothing[2];
+        absent[rank] = array_over(nothing, NPY_COMPLEX128, rank, (npy_intp[]){0, 0, 0}, Py_NewRef(Py_None));
+        if (!absent[rank]) return NULL;
+    }
+    return PyModule_Create(&module);
+}

@@ -1,0 +1,317 @@
+/* What the shims do to a frame. frames.f90 declares these for Fortran.
+   Sizes arrive as doubles, so that no formula can overflow; a shape is {rank, rows, columns, pages}. */
+#include "frame.h"
+
+#include <complex.h>
+#include <limits.h>
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define FENCE_BYTE 0xFF /* reads as NaN or -1, so that reading past an array shows too */
+#define BLOCK_SIZE 64   /* LAPACK's largest */
+#define BLOCK_REFLECTOR (65 * 64)
+#define LARGEST_UNBLOCKED 32
+
+static _Thread_local Frame *running;
+
+static int64_t smaller(int64_t a, int64_t b) { return a < b ? a : b; }
+static int64_t larger(int64_t a, int64_t b) { return a > b ? a : b; }
+static int64_t whole(double size) { return size > 1e15 ? (int64_t)1e15 : size > 0 ? (int64_t)size : 0; }
+static Band band_of(const double part[2]) { return (Band){(int64_t)part[0], (int64_t)part[1]}; }
+
+static void fail(Frame *frame, enum Fault fault, int subject, const double *detail, int count) {
+    if (frame->fault) return;
+    frame->fault = fault;
+    frame->subject = subject;
+    for (int i = 0; i < count; i++) frame->detail[i] = detail[i];
+}
+
+/* ---- Before the call */
+
+void ctbox_offer(Frame *frame, int index, const void *data, int64_t layout, int64_t rows, int64_t columns,
+                 int64_t pages) {
+    Slot *slot = &frame->slots[index];
+    slot->layout = layout;
+    slot->input = data;
+    if (layout != ABSENT) memcpy(slot->input_shape, (int64_t[]){rows, columns, pages}, sizeof slot->input_shape);
+}
+
+bool ctbox_given(const Frame *frame, int index) { return frame->slots[index].layout != ABSENT; }
+
+double ctbox_extent(const Frame *frame, int index, int axis) { return frame->slots[index].input_shape[axis - 1]; }
+
+static const char *input_at(const Slot *slot, int64_t row, int64_t column, int64_t page) {
+    const int64_t *n = slot->input_shape;
+    int64_t offset = slot->layout == ROW_MAJOR ? (row * n[1] + column) * n[2] + page : (page * n[1] + column) * n[0] + row;
+    return slot->input + offset * item_size(slot->type);
+}
+
+int64_t ctbox_element_count(const Frame *frame, int index) {
+    const Slot *slot = &frame->slots[index];
+    return volume(frame->is_loaded && slot->data ? slot->room : slot->input_shape);
+}
+
+/* From the caller's array until SLICOT has its own copy, and from that afterwards. */
+double ctbox_element(const Frame *frame, int index, double position) {
+    const Slot *slot = &frame->slots[index];
+    if (!(position >= 1 && position <= ctbox_element_count(frame, index))) return 0;
+    int64_t i = (int64_t)position - 1;
+    const int64_t *n = slot->input_shape;
+    const void *item = frame->is_loaded && slot->data ? slot->data + i * item_size(slot->type)
+                                                      : input_at(slot, i % n[0], i / n[0] % n[1], i / n[0] / n[1]);
+    return item_size(slot->type) == 4 ? *(const int *)item : *(const double *)item;
+}
+
+int ctbox_narrow(Frame *frame, int index, double value) {
+    if (fabs(value) <= INT_MAX) return (int)value;
+    if (!frame->is_loaded) fail(frame, TOO_LARGE, index, &value, 1);
+    return 0;
+}
+
+void ctbox_expect(Frame *frame, int index, const double shape[4], const double part[2], int finite) {
+    Slot *slot = &frame->slots[index];
+    slot->is_read = true;
+    slot->band = band_of(part);
+    slot->must_be_finite = finite;
+    if (slot->layout == ABSENT) fail(frame, MISSING, index, shape, 4);
+    for (int axis = 0; axis < 3; axis++)
+        if (slot->input_shape[axis] != whole(shape[axis + 1])) fail(frame, WRONG_SHAPE, index, shape, 4);
+}
+
+void ctbox_refuse(Frame *frame, int requirement) { fail(frame, REFUSED, requirement, NULL, 0); }
+
+void ctbox_remark(Frame *frame, int index, double value) { frame->slots[index].number[0] = value; }
+
+/* Fortran wants leading dimensions of at least 1, and may form the address of a first element. */
+void ctbox_reserve(Frame *frame, int index, const double shape[4]) {
+    int64_t *room = frame->slots[index].room;
+    double count = 1;
+    for (int axis = 0; axis < 3; axis++) count *= room[axis] = larger(larger(room[axis], whole(shape[axis + 1])), 1);
+    if (count > INT_MAX || isnan(shape[1])) fail(frame, TOO_LARGE, index, &count, 1);
+}
+
+void ctbox_reserve_work(Frame *frame, int index, const double shape[4]) {
+    frame->slots[index].is_work = true;
+    ctbox_reserve(frame, index, shape);
+}
+
+static int64_t largest_axis(const Frame *frame) {
+    int64_t largest = 0;
+    for (const Slot *slot = frame->slots; slot < frame->slots + frame->count; slot++)
+        if (!slot->is_work) largest = larger(largest, larger(slot->room[0], slot->room[1]));
+    return largest;
+}
+
+/* Grow a workspace to its optimal size, with room for the blocked algorithms of LAPACK. */
+void ctbox_stretch(Frame *frame, int index, double optimal) {
+    if (frame->least_workspace) return;
+    int64_t *length = frame->slots[index].room, order = smaller(largest_axis(frame), 4096);
+    int64_t blocking = 2 * order * BLOCK_SIZE + (order > LARGEST_UNBLOCKED / 2 ? BLOCK_REFLECTOR : 0);
+    int64_t wanted = larger(*length, optimal <= INT_MAX ? whole(optimal) : 0) + blocking;
+    *length = larger(*length, smaller(wanted, INT_MAX));
+}
+
+static size_t bytes_of(const Slot *slot) { return volume(slot->room) * item_size(slot->type); }
+
+static bool allocate(Frame *frame, Slot *slot) {
+    size_t bytes = bytes_of(slot), fence = frame->fence;
+    slot->allocation = calloc(bytes + 2 * fence, 1);
+    if (!slot->allocation) {
+        fail(frame, OUT_OF_MEMORY, slot - frame->slots, &(double){bytes}, 1);
+        slot->data = NULL;
+        return false;
+    }
+    slot->data = slot->allocation + fence;
+    memset(slot->allocation, FENCE_BYTE, fence);
+    memset(slot->data + bytes, FENCE_BYTE, fence);
+    return true;
+}
+
+/* With overwrite=True, SLICOT gets the caller's array if that is all it needs and no other slot has it. */
+static bool borrow(Frame *frame, Slot *slot) {
+    if (!frame->overwrite || !slot->is_read || slot->layout != COLUMN_MAJOR_WRITABLE ||
+        memcmp(slot->room, slot->input_shape, sizeof slot->room) || slot->band.below < slot->room[0] - 1 ||
+        slot->band.above < slot->room[1] - 1)
+        return false;
+    for (const Slot *other = frame->slots; other < slot; other++)
+        if (other->data && other->data < slot->input + bytes_of(slot) && slot->input < other->data + bytes_of(other))
+            return false;
+    slot->data = (char *)slot->input;
+    return true;
+}
+
+/* The index of the first item that is NaN, or infinite where that is not allowed; -1 if there is none. */
+static int64_t first_bad(const char *data, char type, int64_t count, bool must_be_finite) {
+    if (type != REAL && type != COMPLEX) return -1;
+    const double *x = (const double *)data;
+    int64_t parts = type == COMPLEX ? 2 : 1;
+    for (int64_t i = 0; i < count * parts; i++)
+        if (!isfinite(x[i]) && (must_be_finite || isnan(x[i]))) return i / parts;
+    return -1;
+}
+
+static void rows_in_band(Band band, int64_t column, int64_t rows, int64_t *first, int64_t *end) {
+    *first = smaller(larger(column - band.above, 0), rows);
+    *end = larger(smaller(column + band.below + 1, rows), *first);
+}
+
+#define GATHER(Item) \
+    for (int64_t i = 0; i < end - first; i++) ((Item *)to)[i] = ((const Item *)from)[i * stride]
+
+/* Copy the part that SLICOT reads, and scan it. */
+static void copy_input(Frame *frame, Slot *slot, char *target, const int64_t room[2]) {
+    const int64_t *n = slot->input_shape;
+    int64_t size = item_size(slot->type), stride = slot->layout == ROW_MAJOR ? n[1] * n[2] : 1, first, end;
+    for (int64_t page = 0; page < n[2] && volume(n) > 0; page++)
+        for (int64_t column = 0; column < n[1]; column++) {
+            rows_in_band(slot->band, column, n[0], &first, &end);
+            const char *from = input_at(slot, first, column, page);
+            char *to = target + ((page * room[1] + column) * room[0] + first) * size;
+            if (stride == 1) {
+                if (to != from) memcpy(to, from, (end - first) * size);
+            } else if (size == 4) GATHER(int32_t);
+            else if (size == 8) GATHER(double);
+            else GATHER(double complex);
+            int64_t bad = frame->check_finite ? first_bad(to, slot->type, end - first, slot->must_be_finite) : -1;
+            if (bad >= 0) fail(frame, INPUT_NOT_FINITE, slot - frame->slots, (double[]){first + bad, column, page}, 3);
+        }
+}
+
+bool ctbox_loaded(Frame *frame) {
+    Slot *end = frame->slots + frame->count;
+    for (Slot *slot = frame->slots; slot < end; slot++)
+        if (slot->is_read && slot->room[0] && !frame->fault) {
+            const int64_t *n = slot->input_shape;
+            ctbox_reserve(frame, slot - frame->slots, (double[]){3, n[0], n[1], n[2]});
+        }
+    if (frame->is_rehearsal) fail(frame, REHEARSED, 0, NULL, 0);
+    for (Slot *slot = frame->slots; slot < end && !frame->fault; slot++)
+        if (slot->room[0] && (borrow(frame, slot) || allocate(frame, slot)) && slot->is_read)
+            copy_input(frame, slot, slot->data, slot->room);
+    ctbox_take_illegal_call();
+    return frame->is_loaded = !frame->fault;
+}
+
+bool ctbox_worth_a_query(const Frame *frame) {
+    return !frame->least_workspace && largest_axis(frame) > LARGEST_UNBLOCKED;
+}
+
+/* A query may write in the workspace, so it is replaced by a clean one whatever the answer. */
+void ctbox_take_answer(Frame *frame, int index, int info) {
+    Slot *slot = &frame->slots[index];
+    double answer = ctbox_element(frame, index, 1);
+    ctbox_take_illegal_call();
+    if (info == 0 && answer <= INT_MAX) slot->room[0] = larger(slot->room[0], whole(answer));
+    free(slot->allocation);
+    allocate(frame, slot);
+}
+
+/* Where count items from the given position of another array lie; NULL if they do not fit. */
+static char *inside(const Slot *host, double position, int64_t count) {
+    if (count == 0) return host->data;
+    if (!host->data || !(position >= 1 && position - 1 + count <= volume(host->room))) return NULL;
+    return host->data + ((int64_t)position - 1) * item_size(host->type);
+}
+
+void ctbox_store(Frame *frame, int host, double position, double value) {
+    void *item = inside(&frame->slots[host], position, 1);
+    if (!item) fail(frame, OVERRUN, host, NULL, 0);
+    else if (item_size(frame->slots[host].type) == 4) *(int *)item = (int)value;
+    else *(double *)item = value;
+}
+
+void ctbox_place(Frame *frame, int index, int host, double position) {
+    Slot *slot = &frame->slots[index];
+    char *target = inside(&frame->slots[host], position, volume(slot->input_shape));
+    if (target && item_size(slot->type) == item_size(frame->slots[host].type))
+        copy_input(frame, slot, target, slot->input_shape);
+    else fail(frame, OVERRUN, host, NULL, 0);
+}
+
+/* ---- The call */
+
+void *ctbox_address(const Frame *frame, int index) { return frame->slots[index].data; }
+
+int ctbox_leading(const Frame *frame, int index, int axis) { return (int)frame->slots[index].room[axis - 1]; }
+
+bool ctbox_entered(Frame *frame) {
+    if (frame->serve) {
+        frame->enclosing = running;
+        running = frame;
+    }
+    return !frame->fault;
+}
+
+/* A failure is passed to SLICOT in the procedure's last argument, INFO, and SLICOT then returns. */
+void ctbox_call_back(void **arguments, int count) {
+    IllegalCall earlier = ctbox_take_illegal_call(); /* the callback may make calls of its own */
+    if (earlier.position && !running->illegal.position) running->illegal = earlier;
+    *(int *)arguments[count - 1] = running->serve(running, arguments, count) ? 0 : 1;
+}
+
+/* ---- After the call */
+
+static bool is_intact(const char *fence, size_t bytes) {
+    return (unsigned char)fence[0] == FENCE_BYTE && !memcmp(fence, fence + 1, bytes - 1);
+}
+
+void ctbox_conclude(Frame *frame, int info, int info_warns, int iwarn, int iwarn_warns) {
+    if (running == frame) running = frame->enclosing;
+    IllegalCall illegal = ctbox_take_illegal_call();
+    if (!frame->illegal.position) frame->illegal = illegal;
+    frame->info = info;
+    frame->info_warns = info_warns;
+    frame->iwarn = iwarn;
+    frame->iwarn_warns = iwarn_warns;
+    for (Slot *slot = frame->slots; slot < frame->slots + frame->count; slot++)
+        if (slot->allocation &&
+            !(is_intact(slot->allocation, frame->fence) && is_intact(slot->data + bytes_of(slot), frame->fence)))
+            fail(frame, OVERRUN, slot - frame->slots, NULL, 0);
+}
+
+void ctbox_publish_number(Frame *frame, int index, const double number[2], int finite) {
+    Slot *slot = &frame->slots[index];
+    slot->is_published = true;
+    memcpy(slot->number, number, sizeof slot->number);
+    if (frame->check_finite && first_bad((const char *)number, COMPLEX, 1, finite) >= 0)
+        fail(frame, RESULT_NOT_FINITE, index, NULL, 0);
+}
+
+void ctbox_publish_text(Frame *frame, int index, const char *text, int length) {
+    Slot *slot = &frame->slots[index];
+    ctbox_reserve(frame, index, (double[]){1, length, 1, 1});
+    if (!allocate(frame, slot)) return;
+    while (length > 0 && text[length - 1] <= ' ') length--;
+    slot->result = memcpy(slot->data, text, length);
+    slot->shape[0] = length;
+    slot->is_published = true;
+}
+
+void ctbox_publish_array(Frame *frame, int index, int host_index, double position, const double shape[4],
+                         const double part[2], int finite) {
+    Slot *slot = &frame->slots[index], *host = &frame->slots[host_index];
+    int64_t *n = slot->shape, size = item_size(slot->type), first, end;
+    bool fits = size == (int64_t)item_size(host->type);
+    double count = 1;
+    for (int axis = 0; axis < 3; axis++) {
+        count *= n[axis] = whole(shape[axis + 1]);
+        fits = fits && (slot != host || n[axis] <= host->room[axis]);
+    }
+    char *data = fits && count <= INT_MAX ? inside(host, position, volume(n)) : NULL;
+    if (!data) return fail(frame, RESULT_OUT_OF_BOUNDS, index, shape, 4);
+
+    slot->is_published = true;
+    slot->result = data;
+    slot->rank = (int)shape[0];
+    memcpy(slot->pitch, slot == host ? host->room : n, sizeof slot->pitch);
+    for (int64_t page = 0; page < n[2] && count > 0; page++)
+        for (int64_t column = 0; column < n[1]; column++) {
+            char *top = data + (page * slot->pitch[1] + column) * slot->pitch[0] * size;
+            rows_in_band(band_of(part), column, n[0], &first, &end);
+            if (first > 0) memset(top, 0, first * size);
+            if (end < n[0]) memset(top + end * size, 0, (n[0] - end) * size);
+            if (frame->check_finite && first_bad(top, slot->type, n[0], finite) >= 0)
+                fail(frame, RESULT_NOT_FINITE, index, NULL, 0);
+        }
+}
