@@ -22,7 +22,7 @@ def _seconds(function: Callable[[], object], calls: int) -> float:
 def race(
     contenders: Mapping[str, Callable[[], object]], rounds: int = 5, least: float = 0.02
 ) -> dict[str, float]:
-    """Best seconds per call of each contender, run in turn for ``rounds`` of ``least`` seconds or one call."""
+    """Best seconds per call of each contender, run in turn in rounds of ``least`` seconds or one call."""
     best = {name: _seconds(function, 1) for name, function in contenders.items()}
     for _ in range(rounds):
         for name, function in contenders.items():

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextvars import ContextVar
 from types import FrameType
 
-# A layer above sets this to receive the warnings of the layer below. Unlike catch_warnings, it is thread-safe.
+# A layer sets this to receive the warnings of the one below. Unlike catch_warnings, it is thread-safe.
 receiver: ContextVar[Callable[[Warning], object] | None] = ContextVar("receiver", default=None)
 
 

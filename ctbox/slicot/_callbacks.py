@@ -25,13 +25,13 @@ class _Arguments:
         self._addresses = dict(zip(names.split(), memoryview(addresses).cast("P"), strict=True))
 
     def integers(self, name: str, count: int = 1) -> NDArray[np.int32]:
-        return np.frombuffer((ctypes.c_int32 * count).from_address(self._addresses[name]), np.int32)
+        return np.asarray((ctypes.c_int32 * count).from_address(self._addresses[name]), np.int32)
 
     def integer(self, name: str) -> int:
         return int(self.integers(name)[0])
 
     def reals(self, name: str, count: int) -> NDArray[np.float64]:
-        return np.frombuffer((ctypes.c_double * count).from_address(self._addresses[name]), np.float64)
+        return np.asarray((ctypes.c_double * count).from_address(self._addresses[name]), np.float64)
 
 
 def _require_callable(function: object, name: str) -> None:

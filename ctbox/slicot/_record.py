@@ -7,7 +7,7 @@ import numpy as np
 
 
 class Record:
-    """An immutable set of named results. ``_fields``, ``_asdict`` and ``_replace`` work as in a named tuple."""
+    """Immutable named results. ``_fields``, ``_asdict`` and ``_replace`` work as in a named tuple."""
 
     _routine: ClassVar[str]
     _fields: ClassVar[tuple[str, ...]]

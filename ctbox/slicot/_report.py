@@ -62,16 +62,12 @@ def report(routine: "Routine", record: Record, inputs: dict[str, Any], outcome: 
     if info < 0:
         raise _rejection(routine, outcome)
     if info > 0 and not outcome.info_warns:
-        raise SlicotError(
-            f"{name} failed with INFO = {info}{explain(routine.manual, 'INFO', info, _sizes(routine, inputs))}",
-            name,
-            info,
-            record,
-        )
+        reason = explain(routine.manual, "INFO", info, _sizes(routine, inputs))
+        raise SlicotError(f"{name} failed with INFO = {info}{reason}", name, info, record)
     if outcome.illegal_position:
         raise InternalError(
-            f"{name}: SLICOT called {outcome.illegal_routine} with an illegal argument {outcome.illegal_position},"
-            " so its result was discarded"
+            f"{name}: SLICOT called {outcome.illegal_routine} with an illegal argument "
+            f"{outcome.illegal_position}, so its result was discarded"
         )
     if fault == Fault.RESULT_OUT_OF_BOUNDS:
         raise InternalError(f"{name}: SLICOT gave {subject} the impossible shape {_shape(outcome.detail)}")
@@ -115,9 +111,8 @@ def _refusal(routine: "Routine", inputs: dict[str, Any], outcome: Outcome) -> Ex
         return ArgumentError(f"{name}: {not_finite(slot.name, index, array[index])}")
     if fault == Fault.MISSING:
         when = f" when {slot.read_if}" if slot.read_if else ""
-        return ArgumentError(
-            f"{name}: {slot.name} is missing; it is needed{when}, with shape {shape_text(slot.shape)}"
-        )
+        shape = f", with shape {shape_text(slot.shape)}" if slot.shape else ""
+        return ArgumentError(f"{name}: {slot.name} is missing; it is needed{when}{shape}")
     return ArgumentError(
         f"{name}: {slot.name} has shape {array.shape}; it needs {_shape(outcome.detail)}, "
         f"that is {shape_text(slot.shape)}{_where(routine, outcome, slot.shape)}"

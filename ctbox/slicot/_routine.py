@@ -52,7 +52,7 @@ class Routine:
             raise ArgumentError(f"{self.name}: {error}") from None
 
     def rehearse(self, values: tuple[object, ...]) -> None:
-        """Check the sizes on untouched stand-ins, before gigabytes are copied for a call that cannot be made."""
+        """Check the sizes on untouched stand-ins, before gigabytes are copied for an impossible call."""
         from ._report import too_large
         from ._slot import LARGEST_INTEGER
 

@@ -22,7 +22,7 @@ class Slot(NamedTuple):
     shape: str = ""
     read_if: str = ""
     origin: str = ""  # the formula for its value, or for its size
-    omissible: bool = False  # its default is computed by the shim
+    omissible: bool = False  # a scalar whose absence the shim deals with
     infinite: bool = False
 
     @property
@@ -34,7 +34,7 @@ class Slot(NamedTuple):
             return self._letter(value)
         if value is None:
             if self.omissible:  # values that no caller can pass
-                return math.nan if self.type == "real" else -LARGEST_INTEGER - 1
+                return math.nan if self.type in ("real", "complex") else -LARGEST_INTEGER - 1
             raise ArgumentError(f"{self.name} is missing; it needs {_KINDS[0]}")
         if self.type == "text":
             if not (isinstance(value, str) and value.isascii()):

@@ -140,7 +140,9 @@ class Translator:
 
     def _call(self, function: str, arguments: list[ast.expr]) -> str:
         subject = arguments[0].id if isinstance(arguments[0], ast.Name) else ""
-        if function in (*_AXES, "given", "span", "quasi_triangular"):
+        if function == "given" and subject in self.scalars:
+            return f"(.not. omitted(in_{subject}))"
+        if function in (*_AXES, "given", "span", "quasi_triangular", "whole_blocks"):
             if subject not in self.arrays:
                 raise SpecError(f"{function}() needs an array, not {ast.unparse(arguments[0])!r}")
             rest = [str(_AXES[function])] if function in _AXES else map(self._visit, arguments[1:])
@@ -150,6 +152,8 @@ class Translator:
         listed = ", ".join(map(self._visit, arguments))
         if function in self.arrays and len(arguments) == 1:
             return f"element(frame, {self.arrays[function]}, {listed})"
+        if function == "sum" and isinstance(arguments[0], ast.Compare | ast.BoolOp):
+            return f"real(count({listed}), dp)"
         if function in ("min", "max"):
             return f"{function}({listed})" if len(arguments) > 1 else f"{function}_of({listed})"
         if function in _FUNCTIONS:

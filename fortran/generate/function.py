@@ -19,7 +19,7 @@ def _description(spec: Spec, arg: Argument) -> str:
         "shape": arg.entry if arg.is_array else "",
         "read_if": arg.in_if if arg.in_if != "True" else "",
         "origin": arg.value or (spec.rooms(arg)[0] if arg.is_array and arg.name in spec.call else ""),
-        "omissible": arg.has_computed_default,
+        "omissible": arg.has_computed_default or arg.is_conditional_scalar,
         "infinite": arg.infinite,
     }
     facts |= {key: value for key, value in optional.items() if value}
@@ -44,12 +44,14 @@ def _function(spec: Spec, page: str) -> Iterator[str]:
     yield f"_{spec.name} = Routine("
     yield f"    {spec.name!r}, _shims.{spec.name},"
     yield f"    slots=[{', '.join(_description(spec, arg) for arg in spec.args.values())}],"
-    yield f"    inputs={[slots[arg.name] for arg in spec.inputs]}, fields={[slots[arg.name] for arg in spec.fields]},"
+    yield f"    inputs={[slots[arg.name] for arg in spec.inputs]},"
+    yield f"    fields={[slots[arg.name] for arg in spec.fields]},"
     yield f"    call={[(name, slots[owner]) for name, owner in zip(spec.call, owners, strict=True)]},"
     yield f"    requirements={requirements}, manual={page!r})"
     yield f"def {spec.name}({parameter_list(spec, annotated=False)}):"
     yield f"    {docstring(spec)!r}"
-    yield f"    _arguments = _convert(_{spec.name}.plan, check_finite, overwrite, {', '.join(map(_passed, spec.inputs))})"
+    values = ", ".join(map(_passed, spec.inputs))
+    yield f"    _arguments = _convert(_{spec.name}.plan, check_finite, overwrite, {values})"
     yield f"    _shims.{spec.name}(*_arguments)"
     yield f"    return _collect(_{spec.name}.plan, _arguments)"
 

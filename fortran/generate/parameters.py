@@ -35,7 +35,7 @@ def parameters(spec: Spec) -> tuple[list[Parameter], list[Parameter]]:
     positional: list[Parameter] = []
     keywords: list[Parameter] = []
     for arg in spec.inputs:
-        optional = arg.is_array and arg.in_if != "True"
+        optional = arg.is_conditional_scalar or (arg.is_array and arg.in_if != "True")
         if not spec.is_positional(arg):
             if arg.callback:
                 keywords += [

@@ -105,7 +105,8 @@ class _Shim:
         spec = self.spec
         kind = "function" if spec.function else "subroutine"
         yield "interface"
-        yield f"{_DECLARED.get(spec.function, '')} {kind} {spec.name}({', '.join(f'v_{name}' for name in spec.call)})"
+        listed = ", ".join(f"v_{name}" for name in spec.call)
+        yield f"{_DECLARED.get(spec.function, '')} {kind} {spec.name}({listed})"
         yield "import"
         for name in spec.call:
             arg = spec.args.get(name, Argument(name, "int"))
@@ -127,6 +128,8 @@ class _Shim:
         ]
         for arg in self.scalars:
             yield f"v_{arg.name} = {self.entry_value(arg)}"
+            if arg.is_conditional_scalar:
+                yield f"if (omitted(in_{arg.name})) v_{arg.name} = {'.false.' if arg.type == 'bool' else 0}"
         for arg in computed:
             assignment = self.assign(arg, self.fortran(arg.value or str(arg.default)))
             yield assignment if arg.value else f"if (omitted(in_{arg.name})) {assignment}"
@@ -151,6 +154,10 @@ class _Shim:
                     f"{self.fortran.shape(arg.entry)}, {self.fortran(arg.in_part)}, {int(not arg.infinite)}"
                 )
                 yield f"if ({self.fortran(arg.in_if)}) call expect(frame, {self.slot[arg.name]}, {facts})"
+            elif arg.is_conditional_scalar:
+                missing = f"{self.fortran(arg.in_if)} .and. omitted(in_{arg.name})"
+                facts = "[0d0, 1d0, 1d0, 1d0], full, 1"
+                yield f"if ({missing}) call expect(frame, {self.slot[arg.name]}, {facts})"
         for index, condition in enumerate(self.spec.require):
             yield f"if (.not. {self.fortran(condition)}) call refuse(frame, {index})"
 
@@ -182,10 +189,9 @@ class _Shim:
         for arg in self.spec.args.values():
             if arg.at and (arg.entry or arg.value):
                 place = self.fortran.place(arg.at)
-                if arg.is_array:
-                    yield f"if ({self.fortran(arg.in_if)}) call place(frame, {self.slot[arg.name]}, {place})"
-                else:
-                    yield f"if ({self.fortran(arg.in_if)}) call store(frame, {place}, as_number(v_{arg.name}))"
+                copy = f"place(frame, {self.slot[arg.name]}, {place})"
+                store = f"store(frame, {place}, as_number(v_{arg.name}))"
+                yield f"if ({self.fortran(arg.in_if)}) call {copy if arg.is_array else store}"
 
     def call(self, asking: Iterable[str] = ()) -> str:
         listed = ", ".join(self.actual(name, set(asking)) for name in self.spec.call)

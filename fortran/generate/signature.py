@@ -20,7 +20,8 @@ def _routine(spec: Spec) -> Iterator[str]:
             yield f"{_TYPES[wire_type(arg)]}, intent(in) :: {data}"
             continue
         layout, *extents = described
-        yield f"{_TYPES[wire_type(arg)]}, intent(in, cache), dimension({', '.join('*' * len(extents))}) :: {data}"
+        axes = ", ".join("*" * len(extents))
+        yield f"{_TYPES[wire_type(arg)]}, intent(in, cache), dimension({axes}) :: {data}"
         yield f"integer*8, intent(hide), depend({data}) :: {layout} = layout_of({data}_capi)"
         for axis, extent in enumerate(extents):
             yield f"integer*8, intent(hide), depend({data}) :: {extent} = shape({data}, {axis})"

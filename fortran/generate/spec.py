@@ -38,6 +38,7 @@ class Argument:
     default: str | float | bool | None = None
     if_given: dict[str, str] = field(default_factory=dict)
     initial: float = 0
+    preset: bool = False
     infinite: bool = False
     ld: str = ""
     keyword: bool | None = None
@@ -67,6 +68,13 @@ class Argument:
     @property
     def has_computed_default(self) -> bool:
         return isinstance(self.default, str) and not self.mode and self.type != "text"
+
+    @property
+    def is_conditional_scalar(self) -> bool:
+        """Whether it has no default, but may be left out in the modes that do not read it."""
+        return (
+            self.entry == "scalar" and self.in_if != "True" and self.default is None and self.type != "text"
+        )
 
     @property
     def entry_ranks(self) -> list[int]:
@@ -146,8 +154,8 @@ class Spec:
     def is_positional(self, arg: Argument) -> bool:
         if arg.keyword is not None:
             return not arg.keyword
-        if arg.is_scalar:
-            return arg.type in ("real", "complex") and arg.default is None
+        if arg.is_scalar and not (arg.type in ("real", "complex") and arg.default is None):
+            return False
         return bool(arg.callback) or any(
             self._reads(arg, settings) for settings in self._default_settings(arg)
         )
@@ -229,7 +237,8 @@ def load(path: Path, release: str) -> Spec:
             args.setdefault("iwarn", replace(status, name="iwarn", exit="scalar"))
         if "info" in call:
             args.setdefault("info", status)
-        spec = Spec(path.stem, release, **table | {"call": call, "args": args})
+        table.update(call=call, args=args)
+        spec = Spec(path.stem, release, **table)
         _check(spec)
     except (SpecError, TypeError, KeyError, tomllib.TOMLDecodeError) as error:
         raise SpecError(f"{path.name}: {error}") from None

@@ -17,9 +17,9 @@ module formulas
         module procedure real_as_number, integer_as_number, logical_as_number, letter_as_number
     end interface as_number
 
-    !> Whether the caller left an argument to its computed default.
+    !> Whether the caller left a scalar out.
     interface omitted
-        module procedure real_omitted, integer_omitted
+        module procedure real_omitted, complex_omitted, integer_omitted
     end interface omitted
 
 contains
@@ -97,20 +97,38 @@ contains
         rotated = cshift(vector, 1)
     end function rotated
 
-    !> Whether the subdiagonal of the caller's matrix, or of its first page, has no two nonzeros in a row.
+    !> Which subdiagonal entries of the caller's matrix, or of its first page, are not zero.
+    function couplings(frame, slot) result(coupled)
+        type(frame_type), intent(in) :: frame
+        integer, intent(in) :: slot
+        logical, allocatable :: coupled(:)
+        real(dp) :: rows
+        integer :: j
+        rows = extent(frame, slot, 1)
+        allocate (coupled(int(max(0.0_dp, min(rows - 1, extent(frame, slot, 2))))))
+        do j = 1, size(coupled)
+            coupled(j) = abs(element(frame, slot, 2 + (j - 1) * (rows + 1))) > 0
+        end do
+    end function couplings
+
     logical function quasi_triangular(frame, slot)
         type(frame_type), intent(in) :: frame
         integer, intent(in) :: slot
-        real(dp) :: step
-        integer :: j
-        step = extent(frame, slot, 1) + 1
-        quasi_triangular = .true.
-        do j = 1, int(min(step - 1, extent(frame, slot, 2), longest_vector)) - 2
-            if (abs(element(frame, slot, 2 + (j - 1) * step)) > 0) then
-                if (abs(element(frame, slot, 2 + j * step)) > 0) quasi_triangular = .false.
-            end if
-        end do
+        associate (coupled => couplings(frame, slot))
+            quasi_triangular = .not. any(coupled(2:) .and. coupled(:size(coupled) - 1))
+        end associate
     end function quasi_triangular
+
+    logical function whole_blocks(frame, slot, chosen)
+        type(frame_type), intent(in) :: frame
+        integer, intent(in) :: slot
+        real(dp), intent(in) :: chosen(:)
+        integer :: last
+        associate (coupled => couplings(frame, slot))
+            last = min(size(coupled), size(chosen) - 1)
+            whole_blocks = .not. any(coupled(:last) .and. abs(chosen(:last) - chosen(2:last + 1)) > 0)
+        end associate
+    end function whole_blocks
 
     pure function text_of(letters, length) result(text)
         integer(long), intent(in) :: length
@@ -143,6 +161,11 @@ contains
         real(dp), intent(in) :: x
         real_omitted = x /= x
     end function real_omitted
+
+    pure logical function complex_omitted(x)
+        complex(dp), intent(in) :: x
+        complex_omitted = x /= x
+    end function complex_omitted
 
     pure logical function integer_omitted(x)
         integer, intent(in) :: x

@@ -29,7 +29,7 @@ def guarded(name: str) -> Call:
 
 
 def named(routine: Call, args: tuple[Any, ...], kwargs: dict[str, Any]) -> dict[str, Any]:
-    """A call's arguments as keywords, with the defaults filled in: ``routine(**named(...))`` repeats the call."""
+    """A call's arguments as keywords, defaults included: ``routine(**named(...))`` repeats the call."""
     code = routine.__code__
     positional = code.co_varnames[: code.co_argcount]
     if len(args) > len(positional) or not kwargs.keys().isdisjoint(positional[: len(args)]):
