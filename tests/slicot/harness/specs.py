@@ -1,0 +1,24 @@
+"""The specs of the routines in this build."""
+
+from functools import cache
+
+from ctbox import slicot
+from ctbox._native.catalogue import BUILD
+from fortran.generate.spec import SPECS, load
+
+RELEASE = BUILD["release"]
+AVAILABLE = [entry.name for entry in slicot.routines() if entry.available]
+
+
+def spec_path(name):
+    return SPECS / name[:2] / f"{name}.toml"
+
+
+@cache
+def spec_of(name):
+    return load(spec_path(name), RELEASE)
+
+
+def takes_functions(spec):
+    """Whether a call depends on a procedure of the caller's, which a recording cannot hold."""
+    return any(arg.callback for arg in spec.args.values())

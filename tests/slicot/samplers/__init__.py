@@ -1,0 +1,1 @@
+"""Samplers and excuses, in a module for each family of routines that needs any. See ../README.md."""

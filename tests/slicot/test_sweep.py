@@ -1,0 +1,88 @@
+"""Over sizes and modes, every routine stays inside its arrays and equals a direct Fortran call."""
+
+import os
+import re
+from collections import Counter
+
+import numpy as np
+import pytest
+
+from ctbox import ArgumentError, CtboxError, slicot
+from ctbox._native import binding
+from ctbox.slicot._catalogue import unguarded
+from tests.slicot.harness.comparison import brief, call_through, judge
+from tests.slicot.harness.direct import call_directly
+from tests.slicot.harness.formulas import Scope
+from tests.slicot.harness.isolation import isolated
+from tests.slicot.harness.recordings import recorded_calls
+from tests.slicot.harness.sampling import sample
+from tests.slicot.harness.specs import AVAILABLE, spec_of
+
+SAMPLES = int(os.environ.get("CTBOX_SWEEP_SAMPLES", 60))
+
+
+def is_finite(fields):
+    numbers = (value for value in fields.values() if value is not None and not isinstance(value, str))
+    return all(np.isfinite(value).all() for value in numbers)
+
+
+def examine(spec, inputs, workspace):
+    """What is wrong with this call; and None if it was refused, or else whether it solved the problem."""
+    binding.set_scrutiny(True, workspace == "least")
+    routine = getattr(slicot, spec.name)
+    fields, info, error = call_through(routine, inputs)
+    if isinstance(error, ArgumentError):
+        return [], None
+    if routine is not unguarded(spec.name):
+        if error:
+            return [], False
+        fields, info, error = call_through(unguarded(spec.name), inputs)
+        if error:  # the guard found a way where SLICOT has none
+            return [], True
+    if Scope(spec, inputs)(spec.skip_if) or any(map(callable, inputs.values())):
+        return [], fields is not None
+    direct = call_directly(spec, inputs, workspace)
+    if info is None:
+        return ([str(error)] if direct[0] and is_finite(direct[0]) else []), False
+    workspaces = [workspace] if workspace == "least" else [workspace, "least"]
+    return judge(spec, inputs, (fields, info), direct, workspaces)[0], fields is not None
+
+
+def sweep(spec, recorded, note):
+    unseen = [(arg.python_name, letter) for arg in spec.inputs for letter in arg.mode]
+    failures, outcomes = {}, Counter()
+    for number in range(40 * SAMPLES):
+        accepted = outcomes[True] + outcomes[False]
+        if (accepted >= SAMPLES and outcomes[True] >= SAMPLES // 6 and not unseen) or accepted >= 8 * SAMPLES:
+            break
+        letters = dict([unseen[number % len(unseen)]]) if unseen and number >= SAMPLES else None
+        if (inputs := sample(spec, number, recorded, letters)) is None:
+            continue
+        workspace = "least" if number // 4 % 2 else "generous"
+        note(where := f"sample {number}{letters or ''}, {workspace} workspace: {spec.name}({brief(inputs)})")
+        try:
+            faults, solved = examine(spec, inputs, workspace)
+        except CtboxError as error:
+            faults, solved = [str(error)], False
+        outcomes[solved] += 1
+        for fault in faults[:3]:
+            failures.setdefault(re.sub(r"\[.*| is .*|\d+", "", fault), f"{where}\n    {fault}")
+        if solved and all(np.size(value) for value in inputs.values()):
+            unseen = [(mode, letter) for mode, letter in unseen if inputs.get(mode) != letter]
+    report = list(failures.values())[:6]
+    if unseen:
+        report.append(
+            f"no sample succeeded with {', '.join(f'{mode}={letter!r}' for mode, letter in unseen)}"
+        )
+    if outcomes[True] < SAMPLES // 6:
+        report.append(
+            f"{outcomes[True]} samples succeeded, {outcomes[False]} failed, {outcomes[None]} were refused"
+        )
+    return report
+
+
+@pytest.mark.parametrize("name", AVAILABLE)
+def test_sweep(name):
+    recorded = recorded_calls(name)
+    if report := isolated(lambda note: sweep(spec_of(name), recorded, note)):
+        pytest.fail("\n".join(report), pytrace=False)
