@@ -15,7 +15,8 @@ INSTALL_COMMAND = "sudo apt-get install gfortran libslicot-dev libslicot-pic lib
 # Per release: how many routines it exports, and one that it was the first to have. 5.9.1 exports the
 # same as 5.9. Any other set of exports may come with other argument lists, so it is refused.
 _RELEASES = {"5.0": (495, "mb04bd"), "5.7": (589, "tg01qd"), "5.8": (607, "tg01oz"), "5.9": (618, "ab13hd")}
-_NOT_ROUTINES = {"delctg", "lfdum", "select", "dgegs", "dgegv", "dlatzm", "zgegs", "zgegv", "zlatzm"}
+_SELECTORS = {"delctg", "lfdum", "select", "zelctg"}
+_OLD_LAPACK = {"dgegs", "dgegv", "dlatzm", "zgegs", "zgegv", "zlatzm"}
 _FILE_NAMES = ("libslicot_pic.a", "libslicot.so", "libslicot.a")
 
 
@@ -32,7 +33,7 @@ class Installation:
 
 
 def identify(exports: set[str]) -> str:
-    routines = exports - _NOT_ROUTINES
+    routines = exports - _SELECTORS - _OLD_LAPACK
     for release, (count, newest) in _RELEASES.items():
         if len(routines) == count and newest in routines:
             return release
