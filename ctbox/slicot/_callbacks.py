@@ -30,6 +30,9 @@ class _Arguments:
     def integer(self, name: str) -> int:
         return int(self.integers(name)[0])
 
+    def letter(self, name: str) -> str:
+        return ctypes.string_at(self._addresses[name], 1).decode()
+
     def reals(self, name: str, count: int) -> NDArray[np.float64]:
         return np.asarray((ctypes.c_double * count).from_address(self._addresses[name]), np.float64)
 
@@ -96,5 +99,23 @@ def linear_map(f: Function) -> Server:
         arguments = _Arguments("n ipar lipar dpar ldpar a lda x incx dwork ldwork info", addresses)
         x = arguments.reals("x", arguments.integer("n"))
         x[:] = _evaluate(f, "f", x.shape, x)
+
+    return serve
+
+
+def normal_matrix(f: Function) -> Server:
+    """MB02XD's F, which stores a triangle of the matrix f(), in full or packed."""
+    names = "stor uplo n ipar lipar dpar ldpar a lda ata ldata dwork ldwork info"
+
+    def serve(addresses: bytes) -> None:
+        arguments = _Arguments(names, addresses)
+        n = arguments.integer("n")
+        columns = _evaluate(f, "f", (n, n)).T
+        stored = np.tri(n, dtype=bool) if arguments.letter("uplo") == "U" else np.tri(n, dtype=bool).T
+        if arguments.letter("stor") == "P":
+            arguments.reals("ata", n * (n + 1) // 2)[:] = columns[stored]
+        else:
+            ata = arguments.reals("ata", arguments.integer("ldata") * n).reshape(n, -1)
+            ata[:, :n][stored] = columns[stored]
 
     return serve
