@@ -54,3 +54,23 @@ class RiccatiSolution(NamedTuple):
     failed: Any
     rcond: Any = None
     ferr: Any = None
+
+
+class PairSolution(NamedTuple):
+    """The solution of a generalized Sylvester pair.
+
+    Attributes
+    ----------
+    x, y : ndarray
+        The two unknowns.
+    residual, method, failed, rcond, ferr
+        As in `Solution`, for both equations together.
+    """
+
+    x: NDArray[Any]
+    y: NDArray[Any]
+    residual: Any
+    method: Any
+    failed: Any
+    rcond: Any = None
+    ferr: Any = None

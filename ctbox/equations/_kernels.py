@@ -1,0 +1,61 @@
+"""Run the Fortran solvers on real arrays, over as many threads as the batch can use."""
+
+from collections.abc import Sequence
+from functools import cache
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from .._native import kernels
+from .._threads import run_in_chunks
+from ._families import Family, Layout, Matrix, layout_of, spread
+
+_ABSENT = np.zeros(1)
+_SLICOT_ONLY = 2
+_LARGE_ORDER = 1000
+
+
+@cache
+def procedure(name: str) -> Any:
+    return getattr(kernels("equations"), name)
+
+
+def run(
+    family: Family, layout: Layout, arrays: Sequence[Matrix | None], slicot_only: bool, workers: int | None
+) -> tuple[list[Matrix], Matrix, bool]:
+    """The outputs, the reports, and whether any report needs a look."""
+    n, m, batch, options, _, output_shapes, is_empty = layout
+    outputs: list[Matrix] = [np.empty(shape, dtype) for shape, dtype in output_shapes]
+    if is_empty:
+        return outputs, np.zeros((*batch, 4)), True
+    if n + m > _LARGE_ORDER:
+        np.empty((40, n + m, max(n, m)))  # a MemoryError here, since Fortran would stop the process instead
+    if slicot_only:
+        options |= _SLICOT_ONLY
+    solve = procedure(family.kernel + "_batch")
+    inputs = [_ABSENT if array is None or not array.size else array for array in arrays]
+    targets = outputs if m else [output if output.size else _ABSENT for output in outputs]
+    if not batch and workers is None:
+        report = np.empty(4)
+        return outputs, report, solve(options, n, m, 0, 1, *inputs, *targets, report) > 0
+
+    reports = np.empty((*batch, 4))
+    for k, whole in enumerate(spread(layout, arrays)):
+        if whole is not None and whole.size:
+            inputs[k] = np.require(whole if options & 1024 << k else inputs[k], requirements=("C", "A"))
+    flagged = []
+
+    def solve_chunk(start: int, stop: int) -> None:
+        flagged.append(solve(options, n, m, start, stop, *inputs, *targets, reports))
+
+    run_in_chunks(solve_chunk, prod(batch), 3000 + 100 * max(n, m) ** 3, workers)
+    return outputs, reports, any(flagged)
+
+
+def riccati_scaling(family: Family, matrices: Sequence[Matrix | None]) -> list[Matrix]:
+    """The diagonals of L, D and T, and the rate, that balance it as (L A D, L B T, D Q D, T R T) / rate."""
+    layout = layout_of(family, *(None if matrix is None else matrix.shape for matrix in matrices))
+    inputs = [_ABSENT if matrix is None or not matrix.size else matrix for matrix in matrices]
+    scales = procedure("riccati_scaling")(layout.options, layout.n, layout.m, *inputs)
+    return np.split(scales, [layout.n, 2 * layout.n, -1])

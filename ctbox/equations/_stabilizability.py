@@ -1,0 +1,147 @@
+"""Decide whether a Riccati solution is stabilizing only thanks to rounding, and say why there is none.
+
+The tests ask how far each entry would have to change, in proportion to itself, to put an eigenvalue on
+the boundary. That does not depend on units, and in any basis it sees what rounding has blurred.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.linalg import LinAlgError, norm
+
+from ._families import Family, Matrix
+from ._kernels import riccati_scaling
+from ._outcomes import HOPELESS
+from ._spectra import eigenvalue_pairs, require_moderate, spelled
+
+_EPS = float(np.finfo(float).eps)
+
+
+class BalancedProblem:
+    """One Riccati equation, in the units that the solver gave it."""
+
+    def __init__(self, family: Family, matrices: Sequence[Matrix | None]) -> None:
+        left, self.right, self.input, (self.rate,) = riccati_scaling(family, matrices)
+        n, m = len(left), len(self.input)
+        defaults = [np.eye(n)] * 5 + [np.zeros((n, m))]
+        a, b, q, r, e, s = (
+            d if given is None else given for given, d in zip(matrices, defaults, strict=True)
+        )
+        self.discrete = family.discrete
+        self.has_e = matrices[4] is not None
+        self.e = left[:, None] * e * self.right
+        self.a = left[:, None] * a * self.right / self.rate
+        self.b = left[:, None] * b * self.input / self.rate
+        self.q = self.right[:, None] * q * self.right / self.rate
+        self.r = self.input[:, None] * r * self.input / self.rate
+        self.s = self.right[:, None] * s * self.input / self.rate
+        self.boundary = "unit circle" if self.discrete else "imaginary axis"
+        # Each point that is tried costs a dense factorization.
+        self.most_points = 12 if n <= 100 else 3
+
+    def boundary_risk(self, gain: Matrix, poles: Matrix) -> float:
+        """The share of the way to the boundary that rounding the data can take a pole."""
+        gain = gain / self.input[:, None] * self.right
+        closed, closed_bound = self.a - self.b @ gain, abs(self.a) + abs(self.b) @ abs(gain)
+        pencil = self._pencil()
+        return max(
+            max(_risk(closed - z * self.e, closed_bound + abs(z * self.e)), _pencil_risk(*pencil, z))
+            for z in self._nearest_boundary_points(poles / self.rate)
+        )
+
+    def explain(self) -> str:
+        """Why there is no stabilizing solution."""
+        constant, linear = self._pencil()
+        require_moderate(constant, linear)
+        stuck = self._uncontrollable_mode()
+        if stuck is not None:
+            plant = "(e, a, b)" if self.has_e else "(a, b)"
+            return (
+                f"there is no stabilizing solution: {plant} is not stabilizable, "
+                f"since b cannot move the eigenvalue {spelled(stuck * self.rate)}"
+            )
+        if self.discrete and self._has_redundant_input(constant, linear):
+            return (
+                "there is no stabilizing solution: r + b' X b is singular, "
+                "as when two inputs are the same or one has neither cost nor effect"
+            )
+        alpha, beta = eigenvalue_pairs(constant, linear)
+        points = self._nearest_boundary_points((alpha / beta)[np.isfinite(alpha / beta)])
+        risks = [_pencil_risk(constant, linear, z) for z in points]
+        if risks and max(risks) > HOPELESS / 100:
+            point = points[np.argmax(risks)] * self.rate
+            return (
+                f"there is no stabilizing solution: the {'symplectic' if self.discrete else 'Hamiltonian'} "
+                f"pencil has an eigenvalue on the boundary, at {spelled(point)} on the "
+                f"{self.boundary}, as when q does not see an undamped mode or the weights are too indefinite"
+            )
+        return (
+            "no stabilizing solution was found: the plant is so close to one that is not stabilizable, "
+            "or the equation so ill-conditioned, that double precision cannot hold a stabilizing gain"
+        )
+
+    def _pencil(self) -> tuple[Matrix, Matrix]:
+        """M and N, where the eigenvalues of M - z N are the closed-loop poles and their mirror images."""
+        a, b, q, r, e, s = self.a, self.b, self.q, self.r, self.e, self.s
+        nn, nm = np.zeros_like(a), np.zeros_like(b)
+        if self.discrete:
+            constant, linear = [-e.T, nm.T], [-a.T, -b.T]
+        else:
+            constant, linear = [a.T, b.T], [-e.T, nm.T]
+        return (
+            np.block([[a, nn, b], [q, constant[0], s], [s.T, constant[1], r]]),
+            np.block([[e, nn, nm], [nn, linear[0], nm], [nm.T, linear[1], np.zeros_like(r)]]),
+        )
+
+    def _has_redundant_input(self, constant: Matrix, linear: Matrix) -> bool:
+        """Whether the pencil is singular everywhere, which two arbitrary points are enough to tell."""
+        return all(np.linalg.cond(constant - z * linear) > 1e14 for z in (0.3 + 0.7j, -0.9j))
+
+    def _nearest_boundary_points(self, eigenvalues: Matrix) -> Matrix:
+        upper = eigenvalues[eigenvalues.imag >= 0]
+        if self.discrete:
+            distance, points = abs(abs(upper) - 1), np.exp(1j * np.angle(upper))
+        else:
+            distance, points = abs(upper.real), 1j * upper.imag
+        # A fast mode can be far from the boundary in absolute terms and still have next to no damping.
+        ranked = np.column_stack([np.argsort(distance), np.argsort(distance / abs(upper))]).ravel()
+        return np.array(list(dict.fromkeys(points[ranked]))[: self.most_points])
+
+    def _uncontrollable_mode(self) -> complex | None:
+        """An eigenvalue that is not stable and at which [A - z E, B] loses rank, if there is one."""
+        from scipy.linalg import eig
+
+        size = norm(self.a) or 1.0
+        lengths = norm(self.b, axis=0)
+        b = self.b[:, lengths > 0] * (size / lengths[lengths > 0])
+        modes, left_vectors, *_ = eig(self.a, self.e if self.has_e else None, left=True, right=False)
+        # Rounding splits a multiple eigenvalue, but leaves the mean of the pieces accurate.
+        close = abs(modes[:, None] - modes) <= 1e-3 * size / norm(self.e)
+        reach = norm(left_vectors.conj().T @ b, axis=1) * (close.sum(axis=1) == 1)
+        order = np.argsort(reach)
+        points = np.column_stack([close @ modes / close.sum(axis=1), modes])[order].ravel()
+        slack = 1e-12 * size / norm(self.e)
+        points = points[(abs(points) - 1 if self.discrete else points.real) >= -slack]
+        points = np.array(list(dict.fromkeys(points[points.imag >= -slack]))[: 2 * self.most_points])
+        gaps = [np.linalg.svd(np.hstack([self.a - z * self.e, b]), compute_uv=False)[-1] for z in points]
+        if not gaps or min(gaps) > 1e-12 * size:
+            return None
+        mode = complex(points[np.argmin(gaps)])
+        return complex(*(part if abs(part) > slack else 0 for part in (mode.real, mode.imag)))
+
+
+def _pencil_risk(constant: Matrix, linear: Matrix, z: complex) -> float:
+    return _risk(constant - z * linear, abs(constant) + abs(z) * abs(linear))
+
+
+def _risk(matrix: Matrix, bound: Matrix) -> float:
+    """Changes of eps*bound cannot make the matrix singular while this is below 1 (Bauer and Skeel)."""
+    try:
+        inverse = abs(np.linalg.inv(matrix))
+    except LinAlgError:
+        return np.inf
+    vector, radius = np.ones(len(matrix)), 1.0
+    for _ in range(12):  # the power method, for the spectral radius of inverse @ bound
+        vector = inverse @ (bound @ (vector / radius))
+        radius = vector.max()
+    return _EPS * radius if np.isfinite(radius) else np.inf

@@ -1,0 +1,111 @@
+!> Changes of units by powers of two, which round nothing, so that norms speak for every state.
+module balancing
+    use dense, only: power_of_two, rescale
+    use kinds, only: dp
+    implicit none
+    private
+    public :: balance
+
+contains
+
+    !> Find L = diag(left) and D = diag(right) that even out the rows and columns of L A D, L E D, L B and
+    !> C D. Without E, L is the inverse of D. B and C are given by the sizes of their rows and columns.
+    subroutine balance(a, left, right, e, b, c)
+        real(dp), contiguous, intent(in) :: a(:, :)
+        real(dp), contiguous, intent(out) :: left(:), right(:)
+        real(dp), contiguous, optional, intent(in) :: e(:, :), b(:), c(:)
+        real(dp) :: weights(size(a, 1), size(a, 1)), ports(size(a, 1), 2)
+
+        left = 1
+        right = 1
+        weights = abs(a)
+        if (present(e)) then
+            call equilibrate(e, left, right)
+            call rescale(weights, left, right)
+        end if
+        ports = 0
+        if (present(b) .and. present(c)) then
+            ports(:, 1) = b*left
+            ports(:, 2) = c*right
+        end if
+        call even_out(size(a, 1), weights, ports(:, 1), ports(:, 2), left, right)
+    end subroutine balance
+
+    !> Bring the largest entry of each row and column of E near 1 (Ruiz's iteration).
+    subroutine equilibrate(e, left, right)
+        real(dp), contiguous, intent(in) :: e(:, :)
+        real(dp), contiguous, intent(inout) :: left(:), right(:)
+        real(dp) :: rows(size(left)), columns(size(left)), magnitude
+        integer :: sweep, i, j
+
+        do sweep = 1, 20
+            rows = 0
+            columns = 0
+            do j = 1, size(left)
+                do i = 1, size(left)
+                    magnitude = (abs(e(i, j))*left(i))*right(j)
+                    rows(i) = max(rows(i), magnitude)
+                    columns(j) = max(columns(j), magnitude)
+                end do
+            end do
+            rows = power_of_two(sqrt(2*rows))
+            columns = power_of_two(sqrt(2*columns))
+            if (all(rows == 1 .and. columns == 1)) exit
+            left = left/rows
+            right = right/columns
+        end do
+    end subroutine equilibrate
+
+    !> Osborne's iteration on the Hamiltonian [A, b b'; c c', A']. The diagonal counts on both sides, which
+    !> keeps a nearly triangular matrix from being scaled without end.
+    subroutine even_out(n, weights, b, c, left, right)
+        integer, intent(in) :: n
+        real(dp), intent(inout) :: weights(n, n), b(n), c(n), left(n), right(n)
+        real(dp) :: row, column, factor, b_total, c_total
+        integer :: sweep, i, j
+        logical :: changed
+
+        do sweep = 1, 30
+            b_total = sum(b)
+            c_total = sum(c)
+            factor = 1
+            if (b_total > 0 .and. c_total > 0) then
+                factor = power_of_two(sqrt(2*b_total)/sqrt(c_total))
+            else if (b_total + c_total > 0) then
+                factor = power_of_two((b_total + c_total)/power_of_two(sqrt(sum(weights))))
+                if (c_total > 0) factor = 1/factor
+            end if
+            b = b/factor
+            c = c*factor
+            left = left/factor
+            right = right*factor
+            b_total = b_total/factor
+            c_total = c_total*factor
+            changed = .false.
+            do i = 1, n
+                row = b(i)*b_total
+                column = c(i)*c_total
+                !GCC$ novector
+                do j = 1, n
+                    row = row + weights(i, j)
+                    column = column + weights(j, i)
+                end do
+                if (.not. (min(row, column) > 0 .and. max(row, column) > 8*min(row, column))) cycle
+                ! b b' and c c' change with the square of the factor, so they take shorter steps.
+                factor = sqrt(row)/sqrt(column)
+                if (b(i) > b_total/2 .or. c(i) > c_total/2) factor = sqrt(factor)
+                factor = power_of_two(1.4_dp*factor)
+                changed = changed .or. factor /= 1
+                weights(i, :) = weights(i, :)/factor
+                weights(:, i) = weights(:, i)*factor
+                b(i) = b(i)/factor
+                c(i) = c(i)*factor
+                b_total = sum(b)
+                c_total = sum(c)
+                left(i) = left(i)/factor
+                right(i) = right(i)*factor
+            end do
+            if (.not. changed) exit
+        end do
+    end subroutine even_out
+end module balancing

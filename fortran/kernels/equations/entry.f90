@@ -1,0 +1,207 @@
+!> What Python calls. Each *_batch procedure solves items first to last - 1 of a batch, as batches.f90
+!> describes it, and returns how many of them Python has to look at.
+module equations_entry
+    use kinds, only: dp
+    implicit none
+    private
+    public :: riccati_batch, lyapunov_batch, factor_batch, sylvester_batch, pair_batch, riccati_scaling
+
+contains
+
+    subroutine riccati_batch(options, n, m, first, last, a, b, q, r, e, s, x, gain, poles, reports, flagged)
+        use batches, only: batch_item, is_discrete, is_slicot_only
+        use kinds, only: long
+        use outcomes, only: solved
+        use riccati, only: solve_riccati
+        use riccati_equations, only: riccati_equation
+        !f2py threadsafe
+        !f2py intent(c) a, b, q, r, e, s, x, gain, poles, reports
+        integer, intent(in) :: options, n, m, first, last
+        real(dp), intent(in) :: a(*), b(*), q(*), r(*), e(*), s(*)
+        real(dp), intent(inout) :: x(*), gain(*), reports(*)
+        complex(dp), intent(inout) :: poles(*)
+        integer, intent(out) :: flagged
+        type(riccati_equation) :: equation
+        type(batch_item) :: item
+        real(dp) :: solution(n, n), feedback(m, n)
+        integer :: i
+
+        flagged = 0
+        equation%discrete = is_discrete(options)
+        equation%n = n
+        equation%m = m
+        do i = first, last - 1
+            item = batch_item(options, i)
+            call item%load(1, a, n, n, "N", equation%a)
+            call item%load(2, b, n, m, "N", equation%b)
+            call item%load(3, q, n, n, "S", equation%q)
+            call item%load(4, r, m, m, "S", equation%r)
+            call item%load(5, e, n, n, "N", equation%e)
+            call item%load(6, s, n, m, "N", equation%s)
+            if (item%report%status == solved) then
+                call solve_riccati(equation, is_slicot_only(options), solution, feedback, &
+                                   poles(int(i, long)*n + 1:int(i + 1, long)*n), item%report)
+                call item%store(solution, x)
+                call item%store(feedback, gain)
+            end if
+            call item%record(reports, flagged)
+        end do
+    end subroutine riccati_batch
+
+    !> The units that riccati_batch gives one equation, one after the other in `scales`.
+    subroutine riccati_scaling(options, n, m, a, b, q, r, e, s, scales)
+        use batches, only: batch_item, is_discrete
+        use riccati_equations, only: riccati_equation, riccati_units
+        !f2py intent(c) a, b, q, r, e, s
+        integer, intent(in) :: options, n, m
+        real(dp), intent(in) :: a(*), b(*), q(*), r(*), e(*), s(*)
+        real(dp), intent(out) :: scales(2*n + m + 1)
+        type(riccati_equation) :: equation
+        type(riccati_units) :: units
+        type(batch_item) :: item
+
+        equation%discrete = is_discrete(options)
+        equation%n = n
+        equation%m = m
+        item = batch_item(options, 0)
+        call item%load(1, a, n, n, "N", equation%a)
+        call item%load(2, b, n, m, "N", equation%b)
+        call item%load(3, q, n, n, "S", equation%q)
+        call item%load(4, r, m, m, "S", equation%r)
+        call item%load(5, e, n, n, "N", equation%e)
+        call item%load(6, s, n, m, "N", equation%s)
+        call equation%choose_units(units)
+        scales = [units%left, units%right, units%input, units%rate]
+    end subroutine riccati_scaling
+
+    subroutine lyapunov_batch(options, n, m, first, last, a, q, e, x, reports, flagged)
+        use batches, only: batch_item, is_discrete, is_slicot_only
+        use lyapunov, only: lyapunov_equation, solve_lyapunov
+        use outcomes, only: solved
+        !f2py threadsafe
+        !f2py intent(c) a, q, e, x, reports
+        integer, intent(in) :: options, n, m, first, last
+        real(dp), intent(in) :: a(*), q(*), e(*)
+        real(dp), intent(inout) :: x(*), reports(*)
+        integer, intent(out) :: flagged
+        type(lyapunov_equation) :: equation
+        type(batch_item) :: item
+        real(dp), allocatable :: constant(:, :)
+        real(dp) :: solution(n, m)
+        integer :: i
+
+        flagged = 0
+        equation%discrete = is_discrete(options)
+        do i = first, last - 1
+            item = batch_item(options, i)
+            call item%load(1, a, n, n, "N", equation%a)
+            call item%load(2, q, n, n, "S", constant)
+            call item%load(3, e, n, n, "N", equation%e)
+            if (item%report%status == solved) then
+                call solve_lyapunov(equation, constant, is_slicot_only(options), solution, item%report)
+                call item%store(solution, x)
+            end if
+            call item%record(reports, flagged)
+        end do
+    end subroutine lyapunov_batch
+
+    subroutine factor_batch(options, n, m, first, last, a, b, e, x, reports, flagged)
+        use batches, only: batch_item, is_discrete
+        use hammarling, only: solve_for_factor
+        use lyapunov, only: lyapunov_equation
+        use outcomes, only: solved
+        !f2py threadsafe
+        !f2py intent(c) a, b, e, x, reports
+        integer, intent(in) :: options, n, m, first, last
+        real(dp), intent(in) :: a(*), b(*), e(*)
+        real(dp), intent(inout) :: x(*), reports(*)
+        integer, intent(out) :: flagged
+        type(lyapunov_equation) :: equation
+        type(batch_item) :: item
+        real(dp), allocatable :: b_transposed(:, :)
+        real(dp) :: upper(n, n)
+        integer :: i
+
+        flagged = 0
+        equation%discrete = is_discrete(options)
+        do i = first, last - 1
+            item = batch_item(options, i)
+            call item%load(1, a, n, n, "N", equation%a)
+            call item%load(2, b, n, m, "T", b_transposed)
+            call item%load(3, e, n, n, "N", equation%e)
+            if (item%report%status == solved) then
+                call solve_for_factor(equation, b_transposed, upper, item%report)
+                call item%store(transpose(upper), x)
+            end if
+            call item%record(reports, flagged)
+        end do
+    end subroutine factor_batch
+
+    subroutine sylvester_batch(options, n, m, first, last, a, b, c, x, reports, flagged)
+        use batches, only: batch_item, is_discrete, is_slicot_only
+        use outcomes, only: solved
+        use sylvester, only: solve_sylvester, sylvester_equation
+        !f2py threadsafe
+        !f2py intent(c) a, b, c, x, reports
+        integer, intent(in) :: options, n, m, first, last
+        real(dp), intent(in) :: a(*), b(*), c(*)
+        real(dp), intent(inout) :: x(*), reports(*)
+        integer, intent(out) :: flagged
+        type(sylvester_equation) :: equation
+        type(batch_item) :: item
+        real(dp), allocatable :: constant(:, :)
+        real(dp) :: solution(n, m)
+        integer :: i
+
+        flagged = 0
+        equation%discrete = is_discrete(options)
+        equation%by_slicot = is_slicot_only(options)
+        do i = first, last - 1
+            item = batch_item(options, i)
+            call item%load(1, a, n, n, "N", equation%a)
+            call item%load(2, b, m, m, "T", equation%f)
+            call item%load(3, c, n, m, "N", constant)
+            if (item%report%status == solved) then
+                call solve_sylvester(equation, constant, solution, item%report)
+                call item%store(solution, x)
+            end if
+            call item%record(reports, flagged)
+        end do
+    end subroutine sylvester_batch
+
+    subroutine pair_batch(options, n, m, first, last, a, b, c, d, e, f, x, y, reports, flagged)
+        use batches, only: batch_item, is_slicot_only
+        use outcomes, only: solved
+        use sylvester_pair, only: pair_equation, solve_pair
+        !f2py threadsafe
+        !f2py intent(c) a, b, c, d, e, f, x, y, reports
+        integer, intent(in) :: options, n, m, first, last
+        real(dp), intent(in) :: a(*), b(*), c(*), d(*), e(*), f(*)
+        real(dp), intent(inout) :: x(*), y(*), reports(*)
+        integer, intent(out) :: flagged
+        type(pair_equation) :: equation
+        type(batch_item) :: item
+        real(dp), allocatable :: first_side(:, :), second_side(:, :)
+        real(dp) :: sides(n, 2*m), unknowns(n, 2*m)
+        integer :: i
+
+        flagged = 0
+        do i = first, last - 1
+            item = batch_item(options, i)
+            call item%load(1, a, n, n, "N", equation%a)
+            call item%load(2, b, m, m, "N", equation%b)
+            call item%load(3, c, n, m, "N", first_side)
+            call item%load(4, d, n, n, "N", equation%d)
+            call item%load(5, e, m, m, "N", equation%e)
+            call item%load(6, f, n, m, "N", second_side)
+            if (item%report%status == solved) then
+                sides(:, :m) = first_side
+                sides(:, m + 1:) = second_side
+                call solve_pair(equation, sides, .not. is_slicot_only(options), unknowns, item%report)
+                call item%store(unknowns(:, :m), x)
+                call item%store(unknowns(:, m + 1:), y)
+            end if
+            call item%record(reports, flagged)
+        end do
+    end subroutine pair_batch
+end module equations_entry

@@ -1,0 +1,143 @@
+!> Sums of matrix products with about 20 more bits than double precision, for residuals.
+!> Factors are split so that the product of their leading parts is exact, which takes only ordinary
+!> matrix products (Ozaki, Ogita, Oishi and Rump, Numerical Algorithms 59, 2012).
+module extended
+    use dense, only: multiply, power_of_two
+    use kinds, only: dp
+    implicit none
+    private
+
+    !> The value high + low. Without `low` it is an ordinary matrix, and costs no more than one.
+    type, public :: matrix_sum
+        real(dp), allocatable :: high(:, :), low(:, :)
+    contains
+        procedure :: start, add, add_product, add_nested_product, add_own_transpose, round
+    end type matrix_sum
+
+contains
+
+    !> Begin at `first`, or at zero.
+    subroutine start(self, rows, columns, precise, first)
+        class(matrix_sum), intent(out) :: self
+        integer, intent(in) :: rows, columns
+        logical, intent(in) :: precise
+        real(dp), contiguous, optional, intent(in) :: first(:, :)
+
+        if (present(first)) then
+            allocate (self%high, source=first)
+        else
+            allocate (self%high(rows, columns), source=0.0_dp)
+        end if
+        if (precise) allocate (self%low(rows, columns), source=0.0_dp)
+    end subroutine start
+
+    !> Add sign*term, where sign is 1 or -1.
+    subroutine add(self, sign, term)
+        class(matrix_sum), intent(inout) :: self
+        real(dp), intent(in) :: sign
+        real(dp), contiguous, intent(in) :: term(:, :)
+
+        if (allocated(self%low)) then
+            call two_sum(self%high, self%low, sign*term)
+        else
+            self%high = self%high + sign*term
+        end if
+    end subroutine add
+
+    !> Add sign op(A) op(B).
+    subroutine add_product(self, sign, form, a, b)
+        class(matrix_sum), intent(inout) :: self
+        real(dp), intent(in) :: sign
+        character(2), intent(in) :: form
+        real(dp), contiguous, intent(in) :: a(:, :), b(:, :)
+        real(dp), allocatable :: a_part(:, :), b_part(:, :), exact(:, :)
+
+        if (.not. allocated(self%low)) then
+            call multiply(self%high, form, a, b, add=sign)
+            return
+        end if
+        call leading_part(a, form(1:1) == "N", a_part)
+        call leading_part(b, form(2:2) == "T", b_part)
+        allocate (exact, mold=self%high)
+        call multiply(exact, form, a_part, b_part)
+        call self%add(sign, exact)
+        b_part = b - b_part
+        call multiply(self%low, form, a_part, b_part, add=sign)
+        a_part = a - a_part
+        call multiply(self%low, form, a_part, b, add=sign)
+    end subroutine add_product
+
+    !> Add sign op(A) op(B), where B is itself a sum.
+    subroutine add_nested_product(self, sign, form, a, b)
+        class(matrix_sum), intent(inout) :: self
+        real(dp), intent(in) :: sign
+        character(2), intent(in) :: form
+        real(dp), contiguous, intent(in) :: a(:, :)
+        type(matrix_sum), intent(in) :: b
+
+        call self%add_product(sign, form, a, b%high)
+        if (allocated(b%low)) call multiply(self%low, form, a, b%low, add=sign)
+    end subroutine add_nested_product
+
+    subroutine add_own_transpose(self)
+        class(matrix_sum), intent(inout) :: self
+        real(dp) :: flipped(size(self%high, 1), size(self%high, 1))
+
+        if (allocated(self%low)) then
+            flipped = transpose(self%low)
+            self%low = self%low + flipped
+        end if
+        flipped = transpose(self%high)
+        call self%add(1.0_dp, flipped)
+    end subroutine add_own_transpose
+
+    subroutine round(self, total)
+        class(matrix_sum), intent(in) :: self
+        real(dp), contiguous, intent(out) :: total(:, :)
+
+        if (allocated(self%low)) then
+            total = self%high + self%low
+        else
+            total = self%high
+        end if
+    end subroutine round
+
+    !> Add a term to high, and the rounding error of that addition to low (Knuth).
+    elemental subroutine two_sum(high, low, term)
+        real(dp), intent(inout) :: high, low
+        real(dp), value :: term
+        real(dp) :: total, taken
+
+        total = high + term
+        taken = total - high
+        low = low + ((high - (total - taken)) + (term - taken))
+        high = total
+    end subroutine two_sum
+
+    !> Round each row or column to so few bits that an inner product of two of them is exact.
+    subroutine leading_part(a, by_rows, part)
+        real(dp), contiguous, intent(in) :: a(:, :)
+        logical, intent(in) :: by_rows
+        real(dp), allocatable, intent(out) :: part(:, :)
+        real(dp) :: offset(merge(size(a, 1), 1, by_rows)), headroom
+        integer :: j
+
+        allocate (part, mold=a)
+        headroom = 2.0_dp**29*power_of_two(sqrt(real(size(a, merge(2, 1, by_rows)), dp)))
+        if (by_rows) then
+            offset = 0
+            do j = 1, size(a, 2)
+                offset = max(offset, abs(a(:, j)))
+            end do
+            offset = headroom*power_of_two(offset)
+            do j = 1, size(a, 2)
+                part(:, j) = (a(:, j) + offset) - offset
+            end do
+        else
+            do j = 1, size(a, 2)
+                offset(1) = headroom*power_of_two(maxval(abs(a(:, j))))
+                part(:, j) = (a(:, j) + offset(1)) - offset(1)
+            end do
+        end if
+    end subroutine leading_part
+end module extended

@@ -1,0 +1,220 @@
+!> What all linear matrix equations L(X) = C share: iterative refinement and the test for singularity.
+module linear_equations
+    use dense, only: eps, frobenius, is_finite, largest, power_of_two, relative, rescale
+    use kinds, only: dp, long
+    use outcomes, only: no_solution, outcome, overflow, refined, solved
+    implicit none
+    private
+    public :: jitter, normalize, restore, keep_if_worthwhile
+
+    type, abstract, public :: linear_equation
+        logical :: discrete = .false.
+        logical :: symmetric = .false.
+        logical :: by_slicot = .false.
+        real(dp) :: size        !! a bound on the norm of L
+        real(dp) :: separation  !! as schur_forms defines it
+    contains
+        procedure(solver), deferred :: solve
+        procedure(subtraction), deferred :: subtract
+        procedure(perturbation), deferred :: perturb
+        procedure :: solve_checked, sensitivity, relative_residual
+    end type linear_equation
+
+    abstract interface
+        !> Replace C by X, which is not finite if L was found singular.
+        subroutine solver(self, c)
+            import :: dp, linear_equation
+            implicit none
+            class(linear_equation), intent(inout) :: self
+            real(dp), contiguous, intent(inout) :: c(:, :)
+        end subroutine solver
+
+        !> C = C - L(X).
+        subroutine subtraction(self, x, c, precise)
+            import :: dp, linear_equation
+            implicit none
+            class(linear_equation), intent(in) :: self
+            real(dp), contiguous, intent(in) :: x(:, :)
+            real(dp), contiguous, intent(inout) :: c(:, :)
+            logical, intent(in) :: precise
+        end subroutine subtraction
+
+        !> Apply `jitter` to the coefficients, but not to their factors.
+        subroutine perturbation(self)
+            import :: linear_equation
+            implicit none
+            class(linear_equation), intent(inout) :: self
+        end subroutine perturbation
+    end interface
+
+    real(dp), parameter :: jitter_ulps = 16
+    !> An equation counts as singular once rounding its data can change the solution by this fraction.
+    real(dp), parameter, public :: hopeless = 0.02_dp
+    !> Below this separation the sensitivity is measured, which costs two more solves.
+    real(dp), parameter, public :: suspicious = 1e-9_dp
+
+contains
+
+    !> Solve with the factors at hand, judge the result, and refine it if that is allowed and of use.
+    subroutine solve_checked(self, c, x, may_refine, must_refine, report)
+        class(linear_equation), intent(inout) :: self
+        real(dp), contiguous, intent(in) :: c(:, :)
+        real(dp), contiguous, intent(out) :: x(:, :)
+        logical, intent(in) :: may_refine, must_refine
+        type(outcome), intent(inout) :: report
+        real(dp) :: condition, first, remaining, order
+
+        report%status = no_solution
+        if (self%separation == 0) return
+        x = c
+        call self%solve(x)
+        if (.not. is_finite(x)) return
+        report%status = solved
+        report%uncertainty = 0
+        report%residual = self%relative_residual(c, x)
+        order = max(size(x, 1), size(x, 2))
+        condition = max(1/self%separation, relative(self%size*frobenius(x), frobenius(c)))
+        if (condition <= 40 + 2*order**2 .and. report%residual <= 4*eps .and. .not. must_refine) return
+
+        call refine(self, c, x, may_refine, first, remaining)
+        report%uncertainty = first
+        if (may_refine) then
+            report%path = report%path + refined
+            report%residual = self%relative_residual(c, x)
+            report%uncertainty = remaining
+        end if
+        if (condition > 1/suspicious .or. first > eps/suspicious) then
+            report%uncertainty = max(report%uncertainty, self%sensitivity(size(x, 1), size(x, 2)))
+        end if
+        if (report%uncertainty > hopeless) report%status = no_solution
+    end subroutine solve_checked
+
+    !> Correct X from residuals in extended precision, or only measure the first correction.
+    subroutine refine(equation, c, x, apply, first, remaining)
+        class(linear_equation), intent(inout) :: equation
+        real(dp), contiguous, intent(in) :: c(:, :)
+        real(dp), contiguous, intent(inout) :: x(:, :)
+        logical, intent(in) :: apply
+        real(dp), intent(out) :: first, remaining  !! relative errors before and after
+        real(dp) :: correction(size(x, 1), size(x, 2)), previous
+        integer :: step
+
+        previous = 1
+        do step = 1, 12
+            correction = c
+            call equation%subtract(x, correction, precise=.true.)
+            call equation%solve(correction)
+            remaining = relative(frobenius(correction), frobenius(x))
+            if (step == 1) first = remaining
+            if (.not. apply .or. remaining > previous/2) return
+            x = x + correction
+            if (remaining**2 <= 1e-3_dp*eps*previous .or. remaining <= eps) return
+            previous = remaining
+        end do
+    end subroutine refine
+
+    !> The relative change of a typical solution when each coefficient is rounded differently. It does
+    !> not depend on C, so it also exposes a singular equation that happens to be consistent.
+    real(dp) function sensitivity(self, rows, columns)
+        class(linear_equation), intent(inout) :: self
+        integer, intent(in) :: rows, columns
+        class(linear_equation), allocatable :: nearby
+        real(dp) :: c(rows, columns), x(rows, columns), change(rows, columns)
+        integer :: trial
+
+        call fill_with_noise(c, 1.0_dp)
+        if (self%symmetric) c = c + transpose(c)
+        x = c
+        call self%solve(x)
+        sensitivity = huge(x)
+        if (.not. is_finite(x)) return
+        sensitivity = 0
+        allocate (nearby, source=self)
+        do trial = 1, 2
+            call nearby%perturb()
+            change = c
+            call nearby%subtract(x, change, precise=.true.)
+            call self%solve(change)
+            sensitivity = max(sensitivity, relative(frobenius(change), frobenius(x))/(jitter_ulps/2))
+        end do
+    end function sensitivity
+
+    real(dp) function relative_residual(self, c, x)
+        class(linear_equation), intent(in) :: self
+        real(dp), contiguous, intent(in) :: c(:, :), x(:, :)
+        real(dp) :: residual(size(c, 1), size(c, 2))
+
+        residual = c
+        call self%subtract(x, residual, precise=.false.)
+        relative_residual = relative(frobenius(residual), self%size*frobenius(x) + frobenius(c))
+    end function relative_residual
+
+    !> Move each entry by up to jitter_ulps units in its last place.
+    subroutine jitter(a)
+        real(dp), contiguous, intent(inout) :: a(:, :)
+        real(dp) :: noise(size(a, 1), size(a, 2))
+
+        call fill_with_noise(noise, frobenius(a) + a(1, 1))
+        a = a + (jitter_ulps*eps*noise)*a
+    end subroutine jitter
+
+    !> Numbers in (-1, 1) that depend only on the seed (Park and Miller's generator).
+    pure subroutine fill_with_noise(a, seed)
+        real(dp), contiguous, intent(out) :: a(:, :)
+        real(dp), intent(in) :: seed
+        integer(long), parameter :: modulus = 2147483647
+        integer(long) :: state
+        integer :: i, j
+
+        state = 1 + modulo(transfer(seed, state), modulus - 1)
+        do j = 1, size(a, 2)
+            do i = 1, size(a, 1)
+                state = mod(48271*state, modulus)
+                a(i, j) = 2*real(state, dp)/modulus - 1
+            end do
+        end do
+    end subroutine fill_with_noise
+
+    !> Divide A by a power of two near its largest entry, and add the exponent, times `weight`, to `shift`.
+    subroutine normalize(a, weight, shift, partner)
+        real(dp), contiguous, intent(inout) :: a(:, :)
+        integer, intent(in) :: weight
+        integer, intent(inout) :: shift
+        real(dp), contiguous, optional, intent(inout) :: partner(:, :)  !! scaled together with A
+        real(dp) :: unit
+
+        unit = largest(a)
+        if (present(partner)) unit = max(unit, largest(partner))
+        unit = power_of_two(unit)
+        a = a*(1/unit)
+        if (present(partner)) partner = partner*(1/unit)
+        shift = shift + weight*(exponent(unit) - 1)
+    end subroutine normalize
+
+    !> Undo the scaling of a solution: X = 2**shift diag(rows) X diag(columns).
+    subroutine restore(x, shift, rows, columns, report)
+        real(dp), contiguous, intent(inout) :: x(:, :)
+        integer, intent(in) :: shift
+        real(dp), contiguous, intent(in) :: rows(:), columns(:)
+        type(outcome), intent(inout) :: report
+
+        call rescale(x, rows, columns)
+        if (abs(shift) < maxexponent(x) - 2) then
+            x = x*scale(1.0_dp, shift)
+        else
+            x = scale(x, shift)
+        end if
+        if (.not. is_finite(x)) report%status = overflow
+    end subroutine restore
+
+    !> Drop a balancing that is too mild to gain anything: it would only change the norm that errors have.
+    subroutine keep_if_worthwhile(left, right, kept)
+        real(dp), contiguous, intent(inout) :: left(:), right(:)
+        logical, intent(out) :: kept
+
+        kept = maxval(left) > 16*minval(left) .or. maxval(right) > 16*minval(right)
+        if (kept) return
+        left = 1
+        right = 1
+    end subroutine keep_if_worthwhile
+end module linear_equations

@@ -1,0 +1,77 @@
+!> Smith's doubling iteration for Lyapunov equations with a well-damped A. It needs no Schur form, and
+!> its convergence proves A stable, so that the solution is unique.
+module smith
+    use blas, only: dgemv
+    use dense, only: add_to_diagonal, congruence, eps, flush_tiny, frobenius, multiply, multiply_symmetric
+    use gauss_jordan, only: invert
+    use kinds, only: dp
+    implicit none
+    private
+    public :: smith_doubling
+
+    !> Beyond this many doublings a Schur form is cheaper.
+    integer, parameter :: worthwhile_steps = 8
+
+contains
+
+    !> Replace Q by the X of A X + X A' + Q = 0, or of A X A' - X + Q = 0, unless that would be slow.
+    subroutine smith_doubling(discrete, n, a, x, converged)
+        logical, intent(in) :: discrete
+        integer, intent(in) :: n
+        real(dp), intent(in) :: a(n, n)
+        real(dp), intent(inout) :: x(n, n)
+        logical, intent(out) :: converged
+        real(dp) :: power(n, n), work(n, n), shift, remaining
+        integer :: step, i
+
+        converged = .false.
+        power = a
+        if (discrete) then
+            if (.not. decays_fast(n, power)) return
+        else
+            ! A Cayley transform about the centre of the spectrum gives a discrete equation with the same X.
+            if (any([(a(i, i) >= 0 .and. a(i, i) < tiny(a), i=1, n)])) return  ! integrators, as in structures
+            shift = -0.8_dp*sum([(a(i, i), i=1, n)])/n
+            if (.not. 40*shift > frobenius(a)/sqrt(real(n, dp))) return
+            call add_to_diagonal(power, -shift)
+            call invert(n, power)
+            work = power
+            power = 2*shift*power
+            call add_to_diagonal(power, 1.0_dp)
+            if (.not. decays_fast(n, power)) return
+            x = 2*shift*x
+            call congruence(x, "N", work)
+        end if
+        do step = 1, worthwhile_steps + 2
+            call flush_tiny(power)
+            remaining = frobenius(power)
+            if (.not. remaining < 100*n) return
+            converged = remaining**2 <= eps
+            if (converged) return
+            call multiply(work, "NN", power, x)
+            call multiply_symmetric(x, "NT", work, power, add=1.0_dp)
+            converged = remaining**4 <= eps
+            if (converged) return
+            call multiply(work, "NN", power, power)
+            power = work
+        end do
+    end subroutine smith_doubling
+
+    !> Whether a few steps of the power method promise convergence in worthwhile_steps.
+    logical function decays_fast(n, a)
+        integer, intent(in) :: n
+        real(dp), intent(in) :: a(n, n)
+        integer, parameter :: steps = 24
+        real(dp) :: v(n), image(n), halfway
+        integer :: step, i
+
+        v = [(sin(real(i, dp)**2), i=1, n)]
+        halfway = 0
+        do step = 1, steps
+            call dgemv("N", n, n, 1.0_dp, a, n, v, 1, 0.0_dp, image, 1)
+            v = image
+            if (step == steps/2) halfway = norm2(v)
+        end do
+        decays_fast = norm2(v) <= halfway*eps**(steps/(4.0_dp*2**worthwhile_steps))
+    end function decays_fast
+end module smith

@@ -1,0 +1,119 @@
+!> The Sylvester equations A X + X B = C and A X B + X = C.
+module sylvester
+    use balancing, only: balance
+    use dense, only: frobenius, largest, multiply, power_of_two, rescale
+    use extended, only: matrix_sum
+    use kinds, only: dp
+    use linear_equations, only: jitter, keep_if_worthwhile, linear_equation, normalize, restore
+    use outcomes, only: by_schur, by_slicot, no_schur_form, outcome, solved
+    use schur_forms, only: schur_form, separation
+    use slicot, only: sb04pd
+    use triangular, only: triangular_sylvester
+    implicit none
+    private
+    public :: solve_sylvester
+
+    !> L(X) = A X + X F', or A X F' - X.
+    type, extends(linear_equation), public :: sylvester_equation
+        real(dp), allocatable :: a(:, :), f(:, :)
+        type(schur_form) :: a_form, f_form
+    contains
+        procedure :: solve, subtract, perturb
+    end type sylvester_equation
+
+contains
+
+    !> Solve for X, given the equation's A and F = B'. C is destroyed.
+    subroutine solve_sylvester(equation, c, x, report)
+        type(sylvester_equation), intent(inout) :: equation
+        real(dp), contiguous, intent(inout) :: c(:, :)
+        real(dp), contiguous, intent(out) :: x(:, :)
+        type(outcome), intent(out) :: report
+        real(dp) :: a_left(size(c, 1)), a_right(size(c, 1)), f_left(size(c, 2)), f_right(size(c, 2)), unit
+        integer :: shift
+        logical :: a_balanced, f_balanced
+
+        call balance(equation%a, a_left, a_right)
+        call balance(equation%f, f_left, f_right)
+        call keep_if_worthwhile(a_left, a_right, a_balanced)
+        call keep_if_worthwhile(f_left, f_right, f_balanced)
+        if (a_balanced) call rescale(equation%a, a_left, a_right)
+        if (f_balanced) call rescale(equation%f, f_left, f_right)
+        shift = 0
+        call normalize(c, 1, shift)
+        if (a_balanced .or. f_balanced) then
+            call rescale(c, a_left, f_left)
+            call normalize(c, 1, shift)
+        end if
+        if (equation%discrete) then
+            unit = power_of_two(sqrt(largest(equation%a)))/power_of_two(sqrt(largest(equation%f)))
+            equation%a = equation%a/(-unit)
+            equation%f = equation%f*unit
+            c = -c
+            equation%size = frobenius(equation%a)*frobenius(equation%f) + 1
+        else
+            call normalize(equation%a, -1, shift, partner=equation%f)
+            equation%size = frobenius(equation%a) + frobenius(equation%f)
+        end if
+
+        report = outcome(status=no_schur_form, path=merge(by_slicot, by_schur, equation%by_slicot))
+        call equation%a_form%of_matrix(equation%a, vectors=.true., standard=equation%by_slicot)
+        call equation%f_form%of_matrix(equation%f, vectors=.true., standard=equation%by_slicot)
+        if (.not. (equation%a_form%converged .and. equation%f_form%converged)) return
+        equation%separation = separation(equation%a_form, equation%f_form, equation%discrete)
+        call equation%solve_checked(c, x, .not. equation%by_slicot, a_balanced .or. f_balanced, report)
+        if (report%status == solved) call restore(x, shift, a_right, f_right, report)
+    end subroutine solve_sylvester
+
+    subroutine solve(self, c)
+        class(sylvester_equation), intent(inout) :: self
+        real(dp), contiguous, intent(inout) :: c(:, :)
+        real(dp), allocatable :: work(:, :)
+        real(dp) :: factor
+        integer :: m, n, info
+
+        m = size(c, 1)
+        n = size(c, 2)
+        if (self%by_slicot) then
+            allocate (work(m + 5, n + 5))
+            call sb04pd(merge("D", "C", self%discrete), "F", "F", "N", "T", merge(-1, 1, self%discrete), &
+                        m, n, self%a_form%t, m, self%a_form%u, m, self%f_form%t, n, self%f_form%u, n, c, m, &
+                        factor, work, size(work), info)
+            c = c/merge(factor, 0.0_dp, info == 0)
+        else
+            allocate (work(m, n))
+            call multiply(work, "TN", self%a_form%u, c)
+            call multiply(c, "NN", work, self%f_form%u)
+            call triangular_sylvester(self%discrete, m, n, self%a_form%t, m, self%f_form%t, n, c, m)
+            call multiply(work, "NN", self%a_form%u, c)
+            call multiply(c, "NT", work, self%f_form%u)
+        end if
+    end subroutine solve
+
+    subroutine subtract(self, x, c, precise)
+        class(sylvester_equation), intent(in) :: self
+        real(dp), contiguous, intent(in) :: x(:, :)
+        real(dp), contiguous, intent(inout) :: c(:, :)
+        logical, intent(in) :: precise
+        type(matrix_sum) :: total, half
+
+        call total%start(size(c, 1), size(c, 2), precise, c)
+        if (self%discrete) then
+            call half%start(size(c, 1), size(c, 2), precise)
+            call half%add_product(1.0_dp, "NT", x, self%f)
+            call total%add_nested_product(-1.0_dp, "NN", self%a, half)
+            call total%add(1.0_dp, x)
+        else
+            call total%add_product(-1.0_dp, "NN", self%a, x)
+            call total%add_product(-1.0_dp, "NT", x, self%f)
+        end if
+        call total%round(c)
+    end subroutine subtract
+
+    subroutine perturb(self)
+        class(sylvester_equation), intent(inout) :: self
+
+        call jitter(self%a)
+        call jitter(self%f)
+    end subroutine perturb
+end module sylvester
