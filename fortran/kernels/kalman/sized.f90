@@ -1,0 +1,91 @@
+!> The filter and smoother of series.inc, compiled for each small number of states, where loops unroll and
+!> columns stay in vector registers, and once more for any number, where BLAS does the products.
+module kalman_sized
+    use kalman_blocked, only: blocked_absorb, blocked_gram, blocked_output_cov, blocked_times_lower, &
+                              padded, panel
+    use kalman_channels, only: add_inputs, log_peak, separate_channels
+    use kalman_diffuse, only: diffuse_phase, diffuse_step, finish_diffuse_step, smooth_diffuse, start_diffuse
+    use kalman_factors, only: drop_missing
+    use kalman_noise_free, only: clear_cancelled_channel, clear_cancelled_product, clear_cancelled_rows, &
+                                 contradicts, extend_reach, is_redundant, row_sizes
+    use kalman_problem, only: fail, informative, interrupted, least_square, missing, not_a_number, &
+                              redundant, &
+                              series, status_contradiction, status_ok, status_overflow, system
+    use kalman_steady, only: has_settled, note_changes, settling
+    use kinds, only: dp, long
+    implicit none
+    private
+    public :: run_series
+
+contains
+
+    subroutine run_series(model, run)
+        type(system), intent(in) :: model
+        type(series), intent(inout) :: run
+
+        select case (model%n)
+        case (1)
+            call run_1(model, run)
+        case (2)
+            call run_2(model, run)
+        case (3)
+            call run_3(model, run)
+        case (4)
+            call run_4(model, run)
+        case (0, 5:panel)
+            call run_one_panel(model%n, model, run)
+        case default
+            call run_blocked(model%n, padded(model%n), model, run)
+        end select
+    end subroutine run_series
+
+    subroutine run_1(model, run)
+        integer, parameter :: n = 1, ld = 1, lanes = ld
+        logical, parameter :: small = .true.
+        type(system), intent(in) :: model
+        type(series), intent(inout) :: run
+        include "series.inc"
+    end subroutine run_1
+
+    subroutine run_2(model, run)
+        integer, parameter :: n = 2, ld = 2, lanes = ld
+        logical, parameter :: small = .true.
+        type(system), intent(in) :: model
+        type(series), intent(inout) :: run
+        include "series.inc"
+    end subroutine run_2
+
+    subroutine run_3(model, run)
+        integer, parameter :: n = 3, ld = 4, lanes = ld
+        logical, parameter :: small = .true.
+        type(system), intent(in) :: model
+        type(series), intent(inout) :: run
+        include "series.inc"
+    end subroutine run_3
+
+    subroutine run_4(model, run)
+        integer, parameter :: n = 4, ld = 4, lanes = ld
+        logical, parameter :: small = .true.
+        type(system), intent(in) :: model
+        type(series), intent(inout) :: run
+        include "series.inc"
+    end subroutine run_4
+
+    subroutine run_one_panel(n, model, run)
+        integer, intent(in) :: n
+        integer, parameter :: ld = panel, lanes = ld
+        logical, parameter :: small = .true.
+        type(system), intent(in) :: model
+        type(series), intent(inout) :: run
+        include "series.inc"
+    end subroutine run_one_panel
+
+    subroutine run_blocked(n, ld, model, run)
+        integer, intent(in) :: n, ld
+        integer, parameter :: lanes = panel
+        logical, parameter :: small = .false.
+        type(system), intent(in) :: model
+        type(series), intent(inout) :: run
+        include "series.inc"
+    end subroutine run_blocked
+end module kalman_sized
