@@ -15,7 +15,7 @@ from tests.slicot.harness.direct import call_directly
 from tests.slicot.harness.formulas import Scope
 from tests.slicot.harness.isolation import isolated
 from tests.slicot.harness.recordings import recorded_calls
-from tests.slicot.harness.sampling import sample
+from tests.slicot.harness.sampling import is_bypassed, sample
 from tests.slicot.harness.specs import AVAILABLE, spec_of
 
 SAMPLES = int(os.environ.get("CTBOX_SWEEP_SAMPLES", 60))
@@ -34,8 +34,8 @@ def examine(spec, inputs, workspace):
     if isinstance(error, ArgumentError):
         return [], None
     if routine is not unguarded(spec.name):
-        if error:
-            return [], False
+        if error or is_bypassed(spec.name, inputs):
+            return [], not error
         fields, info, error = call_through(unguarded(spec.name), inputs)
         if error:  # the guard found a way where SLICOT has none
             return [], True

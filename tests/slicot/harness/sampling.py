@@ -12,7 +12,7 @@ import numpy as np
 from . import matrices
 from .formulas import Scope
 
-_SAMPLERS, _EXCUSES = {}, {}
+_SAMPLERS, _EXCUSES, _BYPASSES = {}, {}, {}
 _SIZES = [0, 1, 1, 2, 2, 3, 3, 4, 4, 5, 6, 7]
 _LARGE_SIZES = [2, 5, 33, 34, 36, 38]  # beyond the order at which LAPACK blocks and workspace is queried
 _LIKELY = {"a": matrices.stable, "e": matrices.triangular}
@@ -42,6 +42,11 @@ def excuse(*names):
     return _register(_EXCUSES, names)
 
 
+def bypass(*names):
+    """Decorates ``function(inputs)``, true of a call that a guard keeps from SLICOT, which could crash."""
+    return _register(_BYPASSES, names)
+
+
 @cache
 def _load_samplers(family):
     if (Path(__file__).parents[1] / "samplers" / f"{family}.py").exists():
@@ -56,6 +61,11 @@ def has_sampler(name):
 def is_excused(name, call):
     _load_samplers(name[:4])
     return name in _EXCUSES and _EXCUSES[name](call)
+
+
+def is_bypassed(name, inputs):
+    _load_samplers(name[:4])
+    return name in _BYPASSES and _BYPASSES[name](inputs)
 
 
 class _Drawing(Scope):
