@@ -121,7 +121,7 @@ def _by_slicot(a: Array, e: Array | None, c: Array, tol: float, factors: str) ->
         compz="I" if "v" in factors else "N",
         tol=tol,
     )
-    h, t = out.a, out.e
+    h, t = out.a.copy(), out.e
     u = out.q if "u" in factors else np.eye(1, n)
     v = out.z if "v" in factors else np.eye(1, n)
     if e is None:  # U' V is orthogonal and triangular, so U and V differ only in signs
@@ -129,4 +129,6 @@ def _by_slicot(a: Array, e: Array | None, c: Array, tol: float, factors: str) ->
         h, t, u = signs[:, None] * h, np.eye(n), u * signs
         v = u.copy()
     sizes = tuple(out.ctau[::-1].tolist())
-    return Staircase(h, t, out.c, u, v, sizes, n - sum(sizes))
+    hidden = n - sum(sizes)
+    h[hidden:, :hidden] = 0  # some releases leave a block that they judged to be zero as it was
+    return Staircase(h, t, out.c, u, v, sizes, hidden)
