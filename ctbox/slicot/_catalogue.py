@@ -62,17 +62,21 @@ def _purposes() -> dict[str, str]:
     return purposes
 
 
+def suggestion(name: str) -> str:
+    """A sentence to add to an error, naming the nearest routines; empty if none is near."""
+    from difflib import get_close_matches
+
+    name = name.lower()
+    lookalike = name[:2] + name[2:4].replace("o", "0") + name[4:].replace("0", "o")
+    nearest = [lookalike] if lookalike in ROUTINES else get_close_matches(name, ROUTINES)
+    return f". Did you mean {' or '.join(nearest)}?" if nearest else ""
+
+
 def _unknown(name: str) -> AttributeError:
     if name in LEFT_OUT:
         return UnavailableError(f"ctbox leaves out {name}: {LEFT_OUT[name]}")
-    message = f"module 'ctbox.slicot' has no attribute {name!r}"
-    if name.startswith("_"):
-        return AttributeError(message)
-    from difflib import get_close_matches
-
-    lookalike = name.lower()[:2] + name.lower()[2:4].replace("o", "0") + name.lower()[4:].replace("0", "o")
-    nearest = [lookalike] if lookalike in ROUTINES else get_close_matches(name.lower(), ROUTINES)
-    return AttributeError(f"{message}. Did you mean {' or '.join(nearest)}?" if nearest else message)
+    hint = "" if name.startswith("_") else suggestion(name)
+    return AttributeError(f"module 'ctbox.slicot' has no attribute {name!r}{hint}")
 
 
 @cache

@@ -11,7 +11,9 @@ class _Subject:
         self._record_property = record_property
 
     def __getattr__(self, name):
-        if spec_path(name).exists() and name not in dir(ctbox.slicot):
+        if not spec_path(name).exists():
+            raise AttributeError(name)
+        if name not in dir(ctbox.slicot):
             pytest.skip(f"this build has no {name}")
 
         def call(*args, **kwargs):
