@@ -1,0 +1,41 @@
+"""Wiener systems. These routines call IB01AD, and do not check the order that it estimates."""
+
+from contextlib import nullcontext
+from typing import Any
+
+import numpy as np
+
+from ...errors import NumericalError
+from .._catalogue import unguarded
+from .._report import InternalError
+from . import Call, named
+from .ib01 import HAS_STATIC_COUNTERS, counters
+
+
+def _explain_order(name: str, arguments: dict[str, Any]) -> None:
+    u, y, nobr = (arguments[key] for key in ("u", "y", "nobr"))
+    order = unguarded("ib01ad")(u, y, meth="M", alg="F", jobd="N", nobr=nobr, tol=-1.0).n
+    (samples, outputs), inputs = np.shape(y), np.shape(u)[1]
+    unknowns = (arguments["nn"] * (outputs + 2) + 1 + inputs) * outputs + order * (outputs + inputs + 1)
+    if not 0 < order < nobr or unknowns > samples * outputs:
+        raise NumericalError(
+            f"{name}: the data suggest the order {order}, which nobr = {nobr} and {samples} samples cannot "
+            "identify; give n, or a larger nobr and more samples"
+        ) from None
+
+
+def _wiener(routine: Call) -> Call:
+    def call(*args: Any, **kwargs: Any) -> Any:
+        arguments = named(routine, args, kwargs) | {"overwrite": False}
+        with counters if HAS_STATIC_COUNTERS else nullcontext():
+            try:
+                return routine(**arguments)
+            except InternalError:
+                if arguments["n"] < 0:
+                    _explain_order(routine.__name__, arguments)
+                raise
+
+    return call
+
+
+ib03ad = ib03bd = _wiener
