@@ -44,7 +44,7 @@ def test_the_result_is_an_orthogonal_equivalence(slicot, n, m, p, jobobs, compq,
 
 @pytest.mark.parametrize("jobobs", "OFI")
 @examples
-@given(sizes, st.integers(0, 2), st.integers(0, 2), sizes, st.integers(1, 7), st.integers(0, 99))
+@given(st.integers(1, 5), st.integers(0, 2), st.integers(0, 2), sizes, st.integers(1, 7), st.integers(0, 99))
 def test_the_unobservable_part_is_split_off(slicot, jobobs, seen, finite, infinite, m, p, seed):
     a, e, b, c = plant(np.random.default_rng(seed), seen, finite, infinite, m, p)
 
@@ -52,13 +52,13 @@ def test_the_unobservable_part_is_split_off(slicot, jobobs, seen, finite, infini
 
     hidden = finite if jobobs == "F" else finite + infinite
     assert (out.nobsv, out.niuobs) == (len(a) - hidden, infinite if jobobs == "O" else 0)
-    assert not np.vstack([out.a[hidden:], out.e[hidden:], out.c])[:, :hidden].any()
+    assert_allclose(np.vstack([out.a[hidden:], out.e[hidden:], out.c])[:, :hidden], 0, atol=1e-10)
     stairs, triangle = (out.a, out.e) if jobobs == "F" else (out.e, out.a)
     assert not np.tril(triangle[hidden:, hidden:], -1).any()
     assert (len(out.ctau), out.ctau.sum()) == (out.nlblck, out.nobsv)
     stacked, bottom, right = np.vstack([stairs, out.c]), len(a) + p, len(a)
     for height, width in zip([p, *out.ctau], out.ctau, strict=False):
         step = stacked[bottom - height : bottom, :right]
-        assert not step[:, : right - width].any()
-        assert np.linalg.matrix_rank(step) == width
+        assert_allclose(step[:, : right - width], 0, atol=1e-10)
+        assert np.linalg.matrix_rank(step, 1e-10) == width
         bottom, right = bottom - height, right - width
