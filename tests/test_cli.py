@@ -4,6 +4,7 @@ import sys
 import pytest
 
 from ctbox._cli import main
+from ctbox._selftest import CHECKS
 
 
 @pytest.mark.parametrize(
@@ -48,3 +49,15 @@ def test_a_closed_pipe_is_no_error():
     ) as child:
         child.stdout.close()
         assert child.stderr.read() == b""
+
+
+def test_selftest_passes(capsys):
+    assert main(["selftest"]) == 0
+    assert capsys.readouterr().out.count(" ok\n") == len(CHECKS)
+
+
+@pytest.mark.parametrize("broken", [lambda: (1.0, 1.001), lambda: (float("nan"), 1.0), lambda: 1 / 0])
+def test_selftest_reports_a_broken_part(capsys, monkeypatch, broken):
+    monkeypatch.setitem(CHECKS, "observer", broken)
+    assert main(["selftest"]) == 1
+    assert capsys.readouterr().out.count("FAILED") == 1
