@@ -128,12 +128,11 @@ class Spec:
         for name, arg in sorted(self.args.items(), key=lambda item: bool(item[1].work)):
             if arg.is_array:
                 found[f"inc{name}"] = Implied(name, None)
-                found |= {
-                    f"ld{name}": Implied(name, 1),
-                    f"ld{name}1": Implied(name, 1),
-                    f"ld{name}2": Implied(name, 2),
-                }
+                found |= {f"ld{name}1": Implied(name, 1), f"ld{name}2": Implied(name, 2)}
                 found |= {f"l{name}": Implied(name, 1)} if arg.work else {}
+        for name, arg in self.args.items():
+            if arg.is_array:  # ldb2 belongs to b2, if there is one, and not to the second axis of b
+                found[f"ld{name}"] = Implied(name, 1)
         for name, arg in self.args.items():
             found |= {ld: Implied(name, axis) for axis, ld in enumerate(arg.ld.split(), 1)}
         return {name: found[name] for name in self.call if name in found and name not in self.args}

@@ -116,6 +116,10 @@ class Memory(Scope):
         self.reading.remove(arg.name)
         return self.inputs.get(key)
 
+    def given(self, name):
+        """A Fortran caller cannot leave an array out."""
+        return (name in self.reading and self.spec.args[name].is_array) or super().given(name)
+
     def extent(self, name, axis):
         if name not in self.reading:
             return super().extent(name, axis)
