@@ -1,0 +1,18 @@
+"""Kalman-Bucy smoothing under inequality constraints and robust losses, in time linear in the series."""
+
+from ._nonlinear import smooth_nonlinear
+from ._qp import NewtonStep, QPResult, kuhn_tucker, newton_step, solve_qp
+from ._results import Constraint, SmoothResult
+from ._smooth import smooth
+
+__all__ = [
+    "Constraint",
+    "NewtonStep",
+    "QPResult",
+    "SmoothResult",
+    "kuhn_tucker",
+    "newton_step",
+    "smooth",
+    "smooth_nonlinear",
+    "solve_qp",
+]

@@ -1,0 +1,216 @@
+"""The block tridiagonal quadratic program: its Kuhn-Tucker residual, Newton step and solution."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import numeric_array
+from ..errors import ArgumentError, NumericalError
+from ..kalman._checks import Array
+from ._blocks import Program, checked_program, checked_vector
+from ._feasibility import binding_rows
+from ._minimize import checked_limits, minimize
+from ._rows import Mask, no_rows
+from ._tridiagonal import NotPositiveDefinite, factorize, factorize_definite
+
+# Stands for a slack or multiplier of zero, so that a solution is a valid argument of kuhn_tucker.
+_BARELY_POSITIVE = 1e-150
+
+
+class NewtonStep(NamedTuple):
+    """Flat changes of the slacks, the unknowns and the multipliers."""
+
+    ds: Array
+    dy: Array
+    du: Array
+
+
+class QPResult(NamedTuple):
+    """The solution of a quadratic program. Vectors are flat.
+
+    Attributes
+    ----------
+    y : (N n,) ndarray
+        The minimizer.
+    u, s : (N m,) ndarray
+        Multipliers and slacks, all positive.
+    iterations : int
+        Interior-point iterations: 0 if the unconstrained minimizer is feasible.
+    active : (N m,) ndarray of bool
+        The constraints that hold the minimizer back.
+    objective : float
+        ``y'Hy/2 + d'y``.
+    primal_residual, dual_residual, complementarity : float
+        The largest magnitudes in ``s + b + B y``, ``H y + B'u + d`` and ``s * u``.
+    """
+
+    y: Array
+    u: Array
+    s: Array
+    iterations: int
+    active: Mask
+    objective: float
+    primal_residual: float
+    dual_residual: float
+    complementarity: float
+
+
+def kuhn_tucker(
+    mu: float,
+    s: ArrayLike,
+    y: ArrayLike,
+    u: ArrayLike,
+    b: ArrayLike,
+    d: ArrayLike,
+    b_diag: ArrayLike,
+    h_diag: ArrayLike,
+    h_low: ArrayLike,
+    *,
+    time_axis: int = 0,
+) -> Array:
+    """The residual ``F = [s + b + B y; H y + B'u + d; s * u - mu]``, flat.
+
+    Parameters
+    ----------
+    mu : float
+        The relaxation, at least 0.
+    s, y, u : (N m,), (N n,) and (N m,) array_like
+        Positive slacks, the unknowns, and positive multipliers. Columns work too.
+    b, d, b_diag, h_diag, h_low, time_axis
+        As in `solve_qp`.
+    """
+    program = checked_program(b, d, b_diag, h_diag, h_low, time_axis)
+    with np.errstate(all="ignore"):
+        parts = _residuals(program, *_checked_point(program, mu, s, y, u, time_axis))
+    return _flat(np.concatenate(parts, axis=None), "the residual")
+
+
+def newton_step(
+    mu: float,
+    s: ArrayLike,
+    y: ArrayLike,
+    u: ArrayLike,
+    b: ArrayLike,
+    d: ArrayLike,
+    b_diag: ArrayLike,
+    h_diag: ArrayLike,
+    h_low: ArrayLike,
+    *,
+    time_axis: int = 0,
+) -> NewtonStep:
+    """Solve ``F' (ds, dy, du) = -F`` by block Cholesky factorization of ``H + B' diag(u/s) B``.
+
+    F and the arguments are those of `kuhn_tucker`.
+
+    Raises
+    ------
+    NumericalError
+        If H is not positive definite.
+    """
+    program = checked_program(b, d, b_diag, h_diag, h_low, time_axis)
+    mu, s, y, u = _checked_point(program, mu, s, y, u, time_axis)
+    with np.errstate(all="ignore"):
+        try:
+            factorize_definite(program.hessian)
+        except NotPositiveDefinite as failure:
+            raise _indefinite(failure) from None
+        try:
+            factor = factorize(program.hessian, program.b_diag, u / s)
+        except NotPositiveDefinite as failure:
+            raise NumericalError(f"H + B' diag(u/s) B overflows at time step {failure.step}") from None
+        residuals = _residuals(program, mu, s, y, u)
+        ds, dy, du = np.zeros(s.shape), np.zeros(y.shape), np.zeros(u.shape)
+        for _ in range(3):  # refinement restores the digits of du that a large u/s cancels
+            primal = residuals[0] + ds + program.times(dy)
+            dual = residuals[1] + program.hessian.times(dy) + program.transposed_times(du)
+            pairs = residuals[2] + u * ds + s * du
+            change = factor.solve(program.transposed_times((pairs - u * primal) / s) - dual)
+            slack_change = -primal - program.times(change)
+            ds, dy, du = ds + slack_change, dy + change, du - (pairs + u * slack_change) / s
+    return NewtonStep(*(_flat(part, "the Newton step") for part in (ds, dy, du)))
+
+
+def solve_qp(
+    b: ArrayLike,
+    d: ArrayLike,
+    b_diag: ArrayLike,
+    h_diag: ArrayLike,
+    h_low: ArrayLike,
+    *,
+    tol: float = 1e-8,
+    time_axis: int = 0,
+    max_iterations: int = 200,
+) -> QPResult:
+    """Minimize ``y'Hy/2 + d'y`` subject to ``b + B y <= 0``, by a primal-dual interior-point method.
+
+    Parameters
+    ----------
+    b, d : (N m,) and (N n,) array_like
+        Flat or column vectors.
+    b_diag : (N, m, n) array_like
+        The blocks of the block diagonal B.
+    h_diag, h_low : (N, n, n) array_like
+        The symmetric positive definite H has ``h_diag[k]`` on its diagonal and ``h_low[k]`` in block row k,
+        block column k - 1. ``h_low[0]`` is not used.
+    tol : float, optional
+        Relative accuracy of y.
+    time_axis : {0, -1}, optional
+        With -1 the blocks are (rows, columns, N), as in ckbs.
+    max_iterations : int, optional
+        The most iterations of one run of the method.
+
+    Raises
+    ------
+    NumericalError
+        If H is not positive definite, the constraints are infeasible, or the method does not converge.
+    """
+    limits = checked_limits(tol, max_iterations)
+    program = checked_program(b, d, b_diag, h_diag, h_low, time_axis)
+    kept = binding_rows(program.b_diag, program.b)
+    with np.errstate(all="ignore"):
+        try:
+            rows = no_rows(program.d.shape[1]).with_dense(program.b_diag, program.b, kept)
+            solution = minimize(program, rows, limits)
+        except NotPositiveDefinite as failure:
+            raise _indefinite(failure) from None
+        y = solution.y
+        u, active = np.full(kept.shape, _BARELY_POSITIVE), np.zeros(kept.shape, bool)
+        u[kept], active[kept] = np.maximum(solution.u, _BARELY_POSITIVE), solution.active
+        s = np.maximum(-program.b - program.times(y), _BARELY_POSITIVE)
+        objective = float(np.sum(y * (program.hessian.times(y) / 2 + program.d)))
+        primal, dual, pairs = (float(abs(part).max(initial=0)) for part in _residuals(program, 0, s, y, u))
+    return QPResult(
+        y.ravel(), u.ravel(), s.ravel(), solution.iterations, active.ravel(), objective, primal, dual, pairs
+    )
+
+
+def _checked_point(
+    program: Program, mu: float, s: ArrayLike, y: ArrayLike, u: ArrayLike, time_axis: int
+) -> tuple[float, Array, Array, Array]:
+    relaxation = numeric_array(mu, "mu")
+    if relaxation.size != 1 or not 0 <= relaxation.item() < np.inf:
+        raise ArgumentError(f"mu is {mu!r}; it needs one finite number that is not negative")
+    steps, m, n = program.b_diag.shape
+    return (
+        relaxation.item(),
+        checked_vector(s, "s", steps, m, time_axis != 0, positive=True),
+        checked_vector(y, "y", steps, n, time_axis != 0),
+        checked_vector(u, "u", steps, m, time_axis != 0, positive=True),
+    )
+
+
+def _residuals(program: Program, mu: float, s: Array, y: Array, u: Array) -> tuple[Array, Array, Array]:
+    return s + program.b + program.times(y), program.gradient(y) + program.transposed_times(u), s * u - mu
+
+
+def _flat(array: Array, name: str) -> Array:
+    if not np.isfinite(array).all():
+        raise NumericalError(f"{name} overflows double precision; rescale the problem")
+    return array.ravel()
+
+
+def _indefinite(failure: NotPositiveDefinite) -> NumericalError:
+    return NumericalError(
+        f"H is not positive definite to working precision: factoring it fails at time step {failure.step}"
+    )

@@ -1,0 +1,80 @@
+"""What the smoothers return."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kalman._checks import Array
+from ._minimize import Solution
+from ._rows import Mask, Rows
+
+
+class Constraint(NamedTuple):
+    """One kind of constraint's columns of `SmoothResult.multipliers` and `SmoothResult.active`."""
+
+    multipliers: Array
+    active: Mask
+
+
+class SmoothResult(NamedTuple):
+    """The most probable trajectory that obeys the constraints.
+
+    Attributes
+    ----------
+    mean : (..., T, n) ndarray
+        The states.
+    multipliers : (..., T, 2 n + m) ndarray
+        How fast the objective falls as each constraint is relaxed: 0 unless it is active. The columns are
+        the n lower bounds, the n upper bounds and the m inequalities; `lower`, `upper` and `inequality` pick
+        them out.
+    active : (..., T, 2 n + m) ndarray of bool
+        The constraints that hold the trajectory back.
+    objective : float, or (...) ndarray for a batch
+        The negative log density at `mean`, without its constant.
+    iterations : int, or (...) ndarray for a batch
+        Interior-point iterations of `smooth`; Gauss-Newton iterations of `smooth_nonlinear`.
+    """
+
+    mean: Array
+    multipliers: Array
+    active: Mask
+    objective: float | Array
+    iterations: int | np.ndarray[tuple[int, ...], np.dtype[np.int64]]
+
+    @property
+    def lower(self) -> Constraint:
+        """The (..., T, n) multipliers and activity of the lower bounds."""
+        return self._columns(0, self.mean.shape[-1])
+
+    @property
+    def upper(self) -> Constraint:
+        """The (..., T, n) multipliers and activity of the upper bounds."""
+        return self._columns(self.mean.shape[-1], 2 * self.mean.shape[-1])
+
+    @property
+    def inequality(self) -> Constraint:
+        """The (..., T, m) multipliers and activity of the other constraints."""
+        return self._columns(2 * self.mean.shape[-1], None)
+
+    def _columns(self, start: int, stop: int | None) -> Constraint:
+        return Constraint(self.multipliers[..., start:stop], self.active[..., start:stop])
+
+
+def tabulate_multipliers(rows: Rows, solution: Solution, m: int) -> tuple[Array, Mask]:
+    """The multipliers and activity of the hard rows, in the columns of `SmoothResult`."""
+    steps, n = solution.y.shape
+    listed = np.flatnonzero(solution.active[: rows.hard])
+    uppers, bounds = np.searchsorted(listed, [rows.uppers, rows.bounds])
+    step, column = rows.place[listed], np.empty(len(listed), np.int32)
+    step[:bounds], column[:bounds] = np.divmod(step[:bounds], n)
+    column[:uppers] += n
+    column[bounds:] = 2 * n + rows.which[listed[bounds:] - rows.bounds] % rows.per_step
+    multipliers, active = np.zeros((steps, 2 * n + m)), np.zeros((steps, 2 * n + m), bool)
+    multipliers[step, column], active[step, column] = solution.u[listed], True
+
+    # Where lower = upper, only the difference of the two multipliers means anything.
+    step, column = step[:uppers], column[:uppers]
+    common = np.minimum(multipliers[step, column], multipliers[step, column - n])
+    multipliers[step, column] -= common
+    multipliers[step, column - n] -= common
+    return multipliers, active

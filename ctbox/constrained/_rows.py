@@ -1,0 +1,127 @@
+"""The rows of ``b + B y``, each of which touches one time step."""
+
+from dataclasses import dataclass, field, replace
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..kalman._checks import Array
+
+Indices: TypeAlias = NDArray[np.int32]
+Mask: TypeAlias = NDArray[np.bool_]
+
+
+def _no_indices() -> Indices:
+    return np.empty(0, np.int32)
+
+
+def _no_numbers() -> Array:
+    return np.empty(0)
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Upper bounds, then lower bounds, then dense rows. A bound is an index, never a row of coefficients.
+
+    A hard row is the inequality ``value <= 0``. The last ``len(most)`` rows are soft: each costs the
+    maximum of ``u * value - softness * u**2 / 2`` over ``least <= u <= most``.
+    """
+
+    offsets: Array
+    coefficients: Array  # (any, n), shared between the steps if they do not vary
+    place: Indices  # a bound's flat index into y; a dense row's time step
+    which: Indices = field(default_factory=_no_indices)  # a dense row's coefficients
+    uppers: int = 0
+    per_step: int = 1  # of the hard dense rows, so that which % per_step is the caller's number for a row
+    least: Array = field(default_factory=_no_numbers)
+    most: Array = field(default_factory=_no_numbers)
+    softness: Array = field(default_factory=_no_numbers)
+
+    @property
+    def bounds(self) -> int:
+        return len(self.place) - len(self.which)
+
+    @property
+    def hard(self) -> int:
+        return len(self.place) - len(self.most)
+
+    def steps(self) -> Indices:
+        steps = self.place.copy()
+        steps[: self.bounds] //= self.coefficients.shape[1]
+        return steps
+
+    def values(self, y: Array) -> Array:
+        values = self._gather(y, self.coefficients)
+        values[self.uppers : self.bounds] *= -1
+        values += self.offsets
+        return values
+
+    def spreads(self, y_spreads: Array) -> Array:
+        """Each row's standard deviation, were the entries of y independent."""
+        spreads = self._gather(y_spreads**2, self.coefficients**2)
+        return np.sqrt(spreads, out=spreads)
+
+    def _gather(self, y: Array, coefficients: Array) -> Array:
+        gathered = np.empty(len(self.place))
+        np.take(y, self.place[: self.bounds], out=gathered[: self.bounds], mode="clip")
+        if len(self.which):
+            states = y.take(self.place[self.bounds :], axis=0)
+            np.einsum("ij,ij->i", coefficients.take(self.which, axis=0), states, out=gathered[self.bounds :])
+        return gathered
+
+    def add_transposed(self, u: Array, total: Array) -> None:
+        """``total += B' u``."""
+        flat = total.reshape(-1)
+        np.add.at(flat, self.place[: self.uppers], u[: self.uppers])
+        np.subtract.at(flat, self.place[self.uppers : self.bounds], u[self.uppers : self.bounds])
+        if len(self.which):
+            for state, column in enumerate(self.coefficients.T):
+                weighted = column[self.which] * u[self.bounds :]
+                total[:, state] += np.bincount(self.place[self.bounds :], weighted, len(total))
+
+    def subset(self, kept: NDArray[np.intp]) -> "Rows":
+        """The rows with these ascending indices, which include all the soft ones."""
+        uppers, bounds = np.searchsorted(kept, [self.uppers, self.bounds])
+        which = self.which[kept[bounds:] - self.bounds]
+        return replace(
+            self, offsets=self.offsets[kept], place=self.place[kept], which=which, uppers=int(uppers)
+        )
+
+    def with_dense(self, matrices: Array, offsets: Array, kept: Mask) -> "Rows":
+        """Append the ``kept`` rows of (1 or N, m, n) ``matrices`` and (N, m) ``offsets``, as hard ones."""
+        _, m, n = matrices.shape
+        listed = np.flatnonzero(kept).astype(np.int32)
+        which = (listed if len(matrices) > 1 else listed % max(m, 1)) + len(self.coefficients)
+        return replace(
+            self,
+            offsets=np.concatenate([self.offsets, offsets[kept]]),
+            coefficients=np.concatenate([self.coefficients, matrices.reshape(-1, n)]),
+            place=np.concatenate([self.place, listed // max(m, 1)]),
+            which=np.concatenate([self.which, which]),
+            per_step=self.per_step if len(self.coefficients) else max(m, 1),
+        )
+
+    def with_soft(
+        self, matrices: Array, offsets: Array, kept: Mask, least: float, most: float, softness: float
+    ) -> "Rows":
+        count = np.count_nonzero(kept)
+        return replace(
+            self.with_dense(matrices, offsets, kept),
+            least=np.concatenate([self.least, np.full(count, least)]),
+            most=np.concatenate([self.most, np.full(count, most)]),
+            softness=np.concatenate([self.softness, np.full(count, softness)]),
+        )
+
+
+def no_rows(n: int) -> Rows:
+    return Rows(_no_numbers(), np.empty((0, n)), _no_indices())
+
+
+def bound_rows(lower: Array, upper: Array) -> Rows:
+    """The finite entries of (N, n) bounds."""
+    above, below = np.isfinite(upper).ravel(), np.isfinite(lower).ravel()
+    entries = np.arange(lower.size, dtype=np.int32)
+    offsets = np.concatenate([-upper.ravel()[above], lower.ravel()[below]])
+    place = np.concatenate([entries[above], entries[below]])
+    return Rows(offsets, np.empty((0, lower.shape[1])), place, uppers=int(np.count_nonzero(above)))

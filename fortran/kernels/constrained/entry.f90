@@ -1,0 +1,103 @@
+!> What Python calls. It passes the transposes of its C-ordered arrays, and owns all memory.
+!> Arrays that may be empty have an assumed size, because f2py refuses a declared size of 0.
+module constrained_entry
+    implicit none
+    private
+    public :: factor, solve, variances, multiply, minimize
+
+contains
+
+    !> Factor H + B' diag(weights) B for dense rows that are listed in order of time.
+    subroutine factor(n, steps, total, columns, h_diag, h_low, place, which, by_step, coefficients, weights, &
+                      spreads, diagonal, pivots, couplings, failed)
+        use constraint_rows, only: row_list
+        use kinds, only: dp
+        use tridiagonal_factor, only: factorize
+        !f2py threadsafe
+        integer, intent(in) :: n, steps, total, columns
+        real(dp), intent(in) :: h_diag(n, n, steps), h_low(n, n, steps)
+        integer, intent(in), target :: place(total), which(*), by_step(*)
+        real(dp), intent(in), target :: coefficients(n, columns)
+        real(dp), intent(in) :: weights(*), spreads(*), diagonal(n, steps)
+        real(dp), intent(inout) :: pivots(n, n, steps), couplings(n, n, steps)
+        integer, intent(out) :: failed
+
+        call factorize(n, steps, h_diag, h_low, &
+                       row_list(0, 0, total, place, which(:total), by_step(:total), coefficients), &
+                       diagonal, weights, spreads, pivots, couplings, failed)
+    end subroutine factor
+
+    subroutine solve(n, steps, pivots, couplings, x)
+        use kinds, only: dp
+        use tridiagonal, only: substitute
+        !f2py threadsafe
+        integer, intent(in) :: n, steps
+        real(dp), intent(in) :: pivots(n, n, steps), couplings(n, n, steps)
+        real(dp), intent(inout) :: x(n, steps)
+
+        call substitute(n, steps, pivots, couplings, x)
+    end subroutine solve
+
+    subroutine variances(n, steps, pivots, couplings, diagonal)
+        use kinds, only: dp
+        use tridiagonal, only: inverse_diagonal
+        !f2py threadsafe
+        integer, intent(in) :: n, steps
+        real(dp), intent(in) :: pivots(n, n, steps), couplings(n, n, steps)
+        real(dp), intent(inout) :: diagonal(n, steps)
+
+        call inverse_diagonal(n, steps, pivots, couplings, diagonal)
+    end subroutine variances
+
+    subroutine multiply(n, steps, h_diag, h_low, x, total)
+        use kinds, only: dp
+        use tridiagonal, only: add_product
+        !f2py threadsafe
+        integer, intent(in) :: n, steps
+        real(dp), intent(in) :: h_diag(n, n, steps), h_low(n, n, steps), x(n, steps)
+        real(dp), intent(inout) :: total(n, steps)
+
+        call add_product(n, steps, h_diag, h_low, x, total)
+    end subroutine multiply
+
+    !> Begin or resume the interior-point method. Zeros in counts begin it.
+    subroutine minimize(n, steps, entries, total, dense, columns, soft, pairs, &
+                        h_diag, h_low, g, origin, start, y_spreads, &
+                        uppers, place, which, by_step, coefficients, b, spreads, &
+                        least, most, softness, scales, tol, until, &
+                        y, s, z, soft_u, per_entry, per_pair, pivots, couplings, counts, measures)
+        use constraint_rows, only: row_list
+        use interior_point, only: advance, iterate, problem, progress
+        use kinds, only: dp
+        !f2py threadsafe
+        integer, intent(in) :: n, steps, entries, total, dense, columns, soft, pairs, uppers, until
+        real(dp), intent(in), target :: h_diag(n, n, steps), h_low(n, n, steps)
+        real(dp), intent(in), target :: g(entries), origin(entries), start(entries), y_spreads(entries)
+        integer, intent(in), target :: place(total), which(dense), by_step(*)
+        real(dp), intent(in), target :: coefficients(n, columns), b(total), spreads(total)
+        real(dp), intent(in), target :: least(soft), most(*), softness(*)
+        real(dp), intent(in) :: scales(3), tol
+        real(dp), intent(inout), target :: y(entries), s(pairs), z(pairs), soft_u(*)
+        real(dp), intent(inout), target :: per_entry(entries, 3), per_pair(pairs, 6)
+        real(dp), intent(inout), target :: pivots(n, n, steps), couplings(n, n, steps)
+        integer, intent(inout) :: counts(3)
+        real(dp), intent(inout) :: measures(5)
+        type(problem) :: qp
+        type(iterate) :: it
+        type(progress) :: state
+
+        qp = problem(n, steps, entries, total - soft, soft, pairs, &
+                     row_list(uppers, total - dense, total, place, which, by_step(:dense), coefficients), &
+                     h_diag, h_low, g, origin, b, least, most(:soft), softness(:soft), start, y_spreads, &
+                     spreads, scales(1), scales(2), scales(3), tol)
+        it = iterate(y=y, s=s, z=z, soft_u=soft_u(:soft), pivots=pivots, couplings=couplings, &
+                     dual=per_entry(:, 1), dy=per_entry(:, 2), y_work=per_entry(:, 3), &
+                     primal=per_pair(:, 1), ds=per_pair(:, 2), dz=per_pair(:, 3), shift=per_pair(:, 4), &
+                     weights=per_pair(:, 5), row_work=per_pair(:, 6))
+        state = progress(counts(1), counts(2), counts(3), &
+                         measures(1), measures(2), measures(3), measures(4), measures(5))
+        call advance(qp, it, until, state)
+        counts = [state%iterations, state%idle, state%status]
+        measures = [state%error, state%allowed, state%best_residual, state%best_gap, state%proximal]
+    end subroutine minimize
+end module constrained_entry

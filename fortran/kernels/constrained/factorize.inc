@@ -1,0 +1,86 @@
+! The body of factorize, for blocks of size n.
+real(dp) :: schur(n, n), unscaled(n, n), row(n), weight, inverse, ratio
+integer :: i, j, l, k, first, next, listed, dense
+logical :: any_heavy
+
+next = 1
+do k = 1, steps
+    if (k == 1) then
+        schur = h_diag(1:n, 1:n, 1)
+    else
+        unscaled = transpose(h_low(1:n, 1:n, k))
+        if (n >= blas_from) then
+            call dtrsm("R", "L", "T", "U", n, n, 1.0_dp, pivots(:, :, k - 1), n, unscaled, n)
+        else
+            do j = 2, n
+                do l = 1, j - 1
+                    unscaled(:, j) = unscaled(:, j) - schur(j, l)*unscaled(:, l)
+                end do
+            end do
+        end if
+        do j = 1, n
+            couplings(1:n, j, k) = schur(j, j)*unscaled(:, j)
+        end do
+        if (n >= blas_from) then
+            pivots(:, :, k) = h_diag(:, :, k)
+            call dgemm("N", "T", n, n, n, -1.0_dp, unscaled, n, couplings(:, :, k), n, 1.0_dp, pivots(:, :, k), n)
+            schur = pivots(1:n, 1:n, k)
+        else
+            schur = h_diag(1:n, 1:n, k)
+            do l = 1, n
+                do j = 1, n
+                    schur(:, j) = schur(:, j) - couplings(j, l, k)*unscaled(:, l)
+                end do
+            end do
+        end if
+    end if
+    do j = 1, n
+        schur(j, j) = schur(j, j) + diagonal(j, k)
+    end do
+
+    first = next
+    any_heavy = .false.
+    do while (next <= rows%total - rows%bounds)
+        dense = rows%by_step(next) + 1
+        i = rows%bounds + dense
+        if (rows%place(i) /= k - 1) exit
+        weight = weights(i)
+        if (weight*spreads(i)*spreads(i) > heavy) then
+            weight = heavy/spreads(i)**2
+            any_heavy = .true.
+        end if
+        do j = 1, n
+            ratio = weight*rows%coefficients(j, rows%which(dense) + 1)
+            schur(:, j) = schur(:, j) + ratio*rows%coefficients(1:n, rows%which(dense) + 1)
+        end do
+        next = next + 1
+    end do
+
+    do j = 1, n
+        if (.not. (schur(j, j) > 0 .and. schur(j, j) <= huge(inverse))) then
+            failed = k
+            return
+        end if
+        inverse = 1/schur(j, j)
+        schur(j, j) = inverse
+        do l = j + 1, n
+            ratio = inverse*schur(l, j)
+            do i = l, n
+                schur(i, l) = schur(i, l) - ratio*schur(i, j)
+            end do
+            schur(l, j) = ratio
+        end do
+    end do
+    pivots(1:n, 1:n, k) = schur
+
+    if (any_heavy) then
+        do listed = first, next - 1
+            dense = rows%by_step(listed) + 1
+            i = rows%bounds + dense
+            if (.not. weights(i)*spreads(i)*spreads(i) > heavy) cycle
+            row = rows%coefficients(1:n, rows%which(dense) + 1)
+            call add_heavy_row(n, weights(i) - heavy/spreads(i)**2, row, pivots(:, :, k))
+        end do
+        schur = pivots(1:n, 1:n, k)
+    end if
+end do

@@ -1,0 +1,291 @@
+!> Mehrotra's predictor-corrector method (SIAM J. Optim. 2(4), 1992) for
+!>
+!>     minimize  g'(y - origin) + (y - origin)' H (y - origin)/2 + sum over rows of rho(b + B y),
+!>     rho(r) = max of (u r - softness u**2/2) over u in [least, most].
+!>
+!> A hard row is an inequality: u lies in [0, infinity) and has one pair, (s, u). The soft rows come last.
+!> They give the l1 and Huber losses, and have two pairs: (s, u - least) and, after all those, (p, most - u).
+!> Errors are measured in spreads: the standard deviations that inv(H) gives to each entry of y and each row.
+module interior_point
+    use complementarity, only: corrector_shifts, largest_ratio, pair_errors, slack_steps
+    use constraint_rows, only: add_transposed, bound_weights, multiply_rows, row_list
+    use kinds, only: dp
+    use tridiagonal, only: add_product, substitute
+    use tridiagonal_factor, only: factorize
+    implicit none
+    private
+    public :: problem, iterate, progress, advance
+
+    integer, parameter :: status_converged = 0, status_running = 1, status_stalled = 2, status_breakdown = 3
+    !> A proximal term on the multipliers, in squared spreads. It keeps dependent rows solvable.
+    real(dp), parameter :: largest_proximal = 1.0e-14_dp
+    !> Iterations without a tenth off the residuals or the gap, after which the method gives up.
+    integer, parameter :: patience = 20
+
+    type :: problem
+        integer :: n, steps, entries, hard, soft, pairs
+        type(row_list) :: rows
+        real(dp), pointer, contiguous :: h_diag(:, :, :), h_low(:, :, :), g(:), origin(:), b(:)
+        real(dp), pointer, contiguous :: least(:), most(:), softness(:)
+        real(dp), pointer, contiguous :: start(:), y_spreads(:), spreads(:)
+        real(dp) :: reach, force  !! the expected distance from start and size of the multipliers, in spreads
+        real(dp) :: least_extent  !! stands for the size of an answer that is 0
+        real(dp) :: tol
+    end type problem
+
+    type :: iterate
+        real(dp), pointer, contiguous :: y(:), s(:), z(:), soft_u(:), primal(:), dual(:)
+        real(dp), pointer, contiguous :: dy(:), ds(:), dz(:), shift(:), weights(:), row_work(:), y_work(:)
+        real(dp), pointer, contiguous :: pivots(:, :, :), couplings(:, :, :)
+    end type iterate
+
+    type :: progress
+        integer :: iterations, idle, status
+        real(dp) :: error, allowed, best_residual, best_gap, proximal
+    end type progress
+
+contains
+
+    !> Iterate until the method ends or has made `until` iterations in all. It can then be resumed.
+    subroutine advance(qp, it, until, state)
+        type(problem), intent(in) :: qp
+        type(iterate), intent(inout) :: it
+        integer, intent(in) :: until
+        type(progress), intent(inout) :: state
+        real(dp) :: gap, extent
+        integer :: failed
+
+        if (state%iterations == 0) call initialize(qp, it, state)
+        do
+            call assess(qp, it, state, gap, extent)
+            if (state%status /= status_running .or. state%iterations >= until) return
+            call factorize_newton(qp, it, state%proximal, failed)
+            if (failed /= 0) then
+                state%status = status_breakdown
+                return
+            end if
+            call predict_and_correct(qp, it, gap, state%proximal, extent)
+            state%iterations = state%iterations + 1
+        end do
+    end subroutine advance
+
+    !> Begin at start, with every s z near reach*force.
+    subroutine initialize(qp, it, state)
+        type(problem), intent(in) :: qp
+        type(iterate), intent(inout) :: it
+        type(progress), intent(out) :: state
+        real(dp) :: mu, half, value
+        integer :: i, j
+
+        mu = qp%reach*qp%force
+        it%y = qp%start
+        call multiply_rows(qp%rows, qp%entries, it%y, it%row_work)
+        do j = 1, qp%hard
+            it%s(j) = max(-qp%b(j) - it%row_work(j), qp%reach*qp%spreads(j))
+            it%z(j) = mu/it%s(j)
+        end do
+        do i = 1, qp%soft
+            j = qp%hard + i
+            half = (qp%most(i) - qp%least(i))/2
+            value = qp%b(j) + it%row_work(j)
+            it%soft_u(i) = qp%least(i) + half
+            it%z(j) = half
+            it%z(j + qp%soft) = half
+            it%s(j) = mu/half + max(-value, 0.0_dp)
+            it%s(j + qp%soft) = mu/half + max(value, 0.0_dp)
+        end do
+        call compute_residuals(qp, it)
+        state = progress(0, 0, status_running, huge(mu), 0.0_dp, huge(mu), huge(mu), largest_proximal)
+    end subroutine initialize
+
+    subroutine compute_residuals(qp, it)
+        type(problem), intent(in) :: qp
+        type(iterate), intent(inout) :: it
+        integer :: i, j
+
+        call multiply_rows(qp%rows, qp%entries, it%y, it%primal)
+        do j = 1, qp%hard
+            it%primal(j) = beyond_rounding(it%primal(j) + qp%b(j), it%s(j))
+            it%row_work(j) = it%z(j)
+        end do
+        do i = 1, qp%soft
+            j = qp%hard + i
+            it%primal(j) = beyond_rounding(it%primal(j) + qp%b(j) - qp%softness(i)*it%soft_u(i), &
+                                           it%s(j) - it%s(j + qp%soft))
+            it%row_work(j) = it%soft_u(i)
+        end do
+        do j = 1, qp%entries
+            it%y_work(j) = it%y(j) - qp%origin(j)
+            it%dual(j) = qp%g(j)
+        end do
+        call add_product(qp%n, qp%steps, qp%h_diag, qp%h_low, it%y_work, it%dual)
+        call add_transposed(qp%rows, qp%entries, it%row_work, it%dual)
+    end subroutine compute_residuals
+
+    !> value + slack, or 0 where that is only the rounding error of a large slack.
+    elemental real(dp) function beyond_rounding(value, slack) result(residual)
+        real(dp), intent(in) :: value, slack
+
+        residual = value + slack
+        residual = merge(residual, 0.0_dp, abs(residual) > 4*epsilon(slack)*abs(slack))
+    end function beyond_rounding
+
+    !> Measure the iterate, and decide whether to go on.
+    subroutine assess(qp, it, state, gap, extent)
+        type(problem), intent(in) :: qp
+        type(iterate), intent(in) :: it
+        type(progress), intent(inout) :: state
+        real(dp), intent(out) :: gap
+        real(dp), intent(out) :: extent  !! of y, in spreads
+        real(dp) :: pair_error, dual_error, residual, moved, inverse
+        integer :: j, total
+
+        total = qp%rows%total
+        gap = 0
+        pair_error = 0
+        call pair_errors(total, it%s, it%z, qp%spreads, gap, pair_error)
+        call pair_errors(qp%soft, it%s(total + 1:), it%z(total + 1:), qp%spreads(qp%hard + 1:), gap, &
+                         pair_error)
+        residual = largest_ratio(total, it%primal, qp%spreads)
+        extent = qp%least_extent
+        moved = 0
+        dual_error = 0
+        call measure_entries(it%y, qp%start, it%dual, qp%y_spreads)
+        residual = max(residual, dual_error - 16*epsilon(gap)*qp%force)  ! less the multipliers' rounding
+
+        ! The error has to be small beside the answer, and beside what the rows change in it.
+        state%allowed = max(qp%tol*max(min(extent, moved), 1.0e-6_dp*extent), 16*epsilon(gap)*extent)
+        state%error = max(pair_error, residual)
+        state%proximal = largest_proximal*min(1.0_dp, extent/qp%force)
+        state%idle = state%idle + 1
+        if (residual < 0.9_dp*state%best_residual .and. residual > state%allowed) then
+            state%best_residual = residual
+            state%idle = 0
+        end if
+        if (gap < 0.9_dp*state%best_gap .and. pair_error > state%allowed) then
+            state%best_gap = gap
+            state%idle = 0
+        end if
+        if (.not. gap <= huge(gap)) then
+            state%status = status_breakdown
+        else if (state%error <= state%allowed .and. state%iterations > 0) then
+            state%status = status_converged
+        else if (state%idle > patience) then
+            state%status = status_stalled
+        end if
+    contains
+        subroutine measure_entries(y, start, dual, spreads)
+            real(dp), intent(in) :: y(qp%entries), start(qp%entries), dual(qp%entries), spreads(qp%entries)
+
+            do j = 1, qp%entries
+                inverse = 1/spreads(j)
+                extent = max(extent, abs(y(j))*inverse)
+                moved = max(moved, abs(y(j) - start(j))*inverse)
+                dual_error = max(dual_error, abs(dual(j))*spreads(j))
+            end do
+        end subroutine measure_entries
+    end subroutine assess
+
+    !> Factor H + B' diag(weights) B, which is what eliminating the pairs leaves.
+    subroutine factorize_newton(qp, it, proximal, failed)
+        type(problem), intent(in) :: qp
+        type(iterate), intent(inout) :: it
+        real(dp), intent(in) :: proximal
+        integer, intent(out) :: failed
+        integer :: i, j
+
+        do j = 1, qp%hard
+            it%weights(j) = it%z(j)/(it%s(j) + proximal*qp%spreads(j)**2*it%z(j))
+        end do
+        do i = 1, qp%soft
+            j = qp%hard + i
+            it%weights(j) = 1/(it%s(j)/it%z(j) + it%s(j + qp%soft)/it%z(j + qp%soft) + qp%softness(i) &
+                               + proximal*qp%spreads(j)**2)
+        end do
+        call bound_weights(qp%rows, qp%entries, it%weights, it%y_work)
+        call factorize(qp%n, qp%steps, qp%h_diag, qp%h_low, qp%rows, it%y_work, it%weights, qp%spreads, &
+                       it%pivots, it%couplings, failed)
+    end subroutine factorize_newton
+
+    !> The Newton direction that removes the fraction `removed` of the residuals.
+    subroutine find_direction(qp, it, shift, removed, blocking, curvature)
+        type(problem), intent(in) :: qp
+        type(iterate), intent(inout) :: it
+        real(dp), intent(in) :: shift(qp%pairs), removed
+        real(dp), intent(out) :: blocking, curvature
+        integer :: j
+
+        do j = 1, qp%hard
+            it%row_work(j) = it%weights(j)*(shift(j) - removed*it%primal(j))
+        end do
+        do j = qp%hard + 1, qp%rows%total
+            it%row_work(j) = it%weights(j)*(shift(j) - shift(j + qp%soft) - removed*it%primal(j))
+        end do
+        do j = 1, qp%entries
+            it%dy(j) = -removed*it%dual(j)
+        end do
+        call add_transposed(qp%rows, qp%entries, it%row_work, it%dy)
+        call substitute(qp%n, qp%steps, it%pivots, it%couplings, it%dy)
+        call multiply_rows(qp%rows, qp%entries, it%dy, it%dz)
+        do j = 1, qp%rows%total
+            it%dz(j) = it%weights(j)*it%dz(j) - it%row_work(j)
+        end do
+        do j = qp%hard + 1, qp%rows%total
+            it%dz(j + qp%soft) = -it%dz(j)
+        end do
+        call slack_steps(qp%pairs, it%s, it%z, shift, it%dz, it%ds, blocking, curvature)
+    end subroutine find_direction
+
+    subroutine predict_and_correct(qp, it, gap, proximal, extent)
+        type(problem), intent(in) :: qp
+        type(iterate), intent(inout) :: it
+        real(dp), intent(in) :: gap, proximal, extent
+        real(dp) :: blocking, curvature, predicted, centring, share, length
+
+        call find_direction(qp, it, it%s, 1.0_dp, blocking, curvature)
+        predicted = 1/max(blocking, 1.0_dp)
+        centring = min(max(1 - predicted + predicted**2*curvature/gap, 0.0_dp), 1.0_dp)**3
+        centring = min(max(centring, 1.0e-6_dp), 0.9_dp)
+        share = merge(1.0_dp, predicted, predicted > 0.1_dp)
+        call corrector_shifts(qp%pairs, it%s, it%z, it%ds, it%dz, share, centring*gap/qp%pairs, it%shift)
+        call find_direction(qp, it, it%shift, 1 - centring, blocking, curvature)
+        if (blocking > 10) then  ! the second-order term misled: return towards the central path without it
+            centring = max(centring, 0.5_dp)
+            call corrector_shifts(qp%pairs, it%s, it%z, it%ds, it%dz, 0.0_dp, centring*gap/qp%pairs, it%shift)
+            call find_direction(qp, it, it%shift, 1 - centring, blocking, curvature)
+        end if
+        length = 1/max(blocking/0.99_dp, 1.0_dp)
+        call take_step(qp, it, length, 1 - centring, proximal, extent)
+    end subroutine predict_and_correct
+
+    !> After a short step the residuals are updated, not recomputed: fresh rounding errors, amplified by the
+    !> condition of H, would keep them from falling. The caller checks the answer against the true ones.
+    subroutine take_step(qp, it, length, removed, proximal, extent)
+        type(problem), intent(in) :: qp
+        type(iterate), intent(inout) :: it
+        real(dp), intent(in) :: length, removed, proximal, extent
+        integer :: j
+
+        do j = 1, qp%pairs
+            it%dz(j) = length*it%dz(j)
+            it%z(j) = it%z(j) + it%dz(j)
+            it%s(j) = it%s(j) + length*it%ds(j)
+        end do
+        do j = 1, qp%soft
+            it%soft_u(j) = it%soft_u(j) + it%dz(qp%hard + j)
+        end do
+        do j = 1, qp%entries
+            it%dy(j) = length*it%dy(j)
+            it%y(j) = it%y(j) + it%dy(j)
+        end do
+        if (largest_ratio(qp%entries, it%dy, qp%y_spreads) > 1.0e-2_dp*extent) then
+            call compute_residuals(qp, it)
+            return
+        end if
+        do j = 1, qp%rows%total
+            it%primal(j) = (1 - length*removed)*it%primal(j) + proximal*qp%spreads(j)**2*it%dz(j)
+        end do
+        call add_product(qp%n, qp%steps, qp%h_diag, qp%h_low, it%dy, it%dual)
+        call add_transposed(qp%rows, qp%entries, it%dz, it%dual)
+    end subroutine take_step
+end module interior_point
