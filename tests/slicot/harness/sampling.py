@@ -13,6 +13,7 @@ from . import matrices
 from .formulas import Scope
 
 _SAMPLERS, _EXCUSES, _BYPASSES = {}, {}, {}
+_ALWAYS_SAMPLED = set()
 _SIZES = [0, 1, 1, 2, 2, 3, 3, 4, 4, 5, 6, 7]
 _LARGE_SIZES = [2, 5, 33, 34, 36, 38]  # beyond the order at which LAPACK blocks and workspace is queried
 _LIKELY = {"a": matrices.stable, "e": matrices.triangular}
@@ -32,8 +33,12 @@ def _register(table, names):
     return register
 
 
-def sampler(*names):
-    """Decorates ``function(draw)``, which sets the inputs that chance seldom gets right."""
+def sampler(*names, always=False):
+    """Decorates ``function(draw)``, which sets the inputs that chance seldom gets right.
+
+    With ``always``, no sample varies a recorded call: it may be slow, or lack the caller's functions.
+    """
+    _ALWAYS_SAMPLED.update(names if always else ())
     return _register(_SAMPLERS, names)
 
 
@@ -194,7 +199,7 @@ def sample(spec, number, recorded=(), letters=None):
     rng = np.random.default_rng([zlib.crc32(spec.name.encode()), number])
     drawing = _Drawing(spec, rng, _sizes(rng, number), dict(letters or {}))
     with suppress(Rejected):
-        if recorded and number % 4 == 3:
+        if recorded and number % 4 == 3 and not (has_sampler(spec.name) and spec.name in _ALWAYS_SAMPLED):
             base = recorded[rng.integers(len(recorded))].inputs
             modes = {arg.python_name: arg.mode for arg in spec.inputs if arg.mode}
             kept = {
