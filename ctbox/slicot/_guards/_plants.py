@@ -1,0 +1,79 @@
+"""The assumptions of H-infinity and H2 design on a plant, and the stability of its closed loop."""
+
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...errors import SlicotError
+from . import Call
+from ._stability import Matrix, doubtful_pole, margins, pole_text, unstabilizable_mode
+
+_D12 = "D12, from the controls to the errors, is rank deficient; it needs full column rank"
+_D21 = "D21, from the disturbances to the measurements, is rank deficient; it needs full row rank"
+
+
+class Design(NamedTuple):
+    """A routine, and its INFO for each broken assumption. 0 if it has none."""
+
+    name: str
+    discrete: bool = False
+    d12: int = 0
+    d21: int = 0
+    stabilizable: int = 0
+    detectable: int = 0
+    gamma: int = 0
+
+    def failure(self, info: int, cause: str, result: Any) -> SlicotError:
+        return SlicotError(f"{self.name} failed with INFO = {info}: {cause}", self.name, info, result)
+
+    def _zero_block(self, inputs: dict[str, Any]) -> tuple[int, str] | None:
+        with suppress(KeyError, TypeError, ValueError, IndexError, OverflowError):  # the routine names these
+            d = np.asarray(inputs["d"])
+            errors, disturbances = len(d) - int(inputs["nmeas"]), d.shape[1] - int(inputs["ncon"])
+            if not np.count_nonzero(d[:errors, disturbances:]):
+                return self.d12, _D12
+            if not np.count_nonzero(d[errors:, :disturbances]):
+                return self.d21, _D21
+        return None
+
+    def _hidden_mode(self, inputs: dict[str, Any]) -> tuple[int, str] | None:
+        a, b, c = (np.asarray(inputs[name], float) for name in "abc")
+        if not all(np.isfinite(matrix).all() for matrix in (a, b, c)):
+            return None
+        b2, c2 = b[:, -int(inputs.get("ncon", 0)) :], c[-int(inputs.get("nmeas", 0)) :]
+        if (mode := unstabilizable_mode(a, b2, self.discrete)) is not None:
+            cause = f"(A, B2) is not stabilizable: no control moves the mode at {pole_text(mode)}"
+            return self.stabilizable, cause
+        if (mode := unstabilizable_mode(a.T, c2.T, self.discrete)) is not None:
+            cause = f"(C2, A) is not detectable: no measurement sees the mode at {pole_text(mode)}"
+            return self.detectable, cause
+        return None
+
+    def run(self, routine: Call, inputs: dict[str, Any]) -> Any:
+        """Call the routine. A failure keeps SLICOT's INFO, and names the assumption that is broken."""
+        if self.d12 and (zero := self._zero_block(inputs)):  # SLICOT's rank test computes 0/0, and passes
+            raise self.failure(*zero, routine(**inputs | {"overwrite": ...}))  # checks the arguments only
+        try:
+            return routine(**inputs)
+        except SlicotError as error:
+            cause = {self.d12: _D12, self.d21: _D21}.get(error.info)
+            if not cause and self.stabilizable and (hidden := self._hidden_mode(inputs)):
+                cause = hidden[1]
+            if cause:
+                raise self.failure(error.info, cause, error.result) from None
+            raise
+
+    def require_stable(self, closed: Matrix, inputs: dict[str, Any], result: Any) -> None:
+        if not np.isfinite(size := np.abs(closed).max()):  # only with check_finite=False
+            return
+        if margins(np.linalg.eigvals(closed), self.discrete).min() > 1e-7 * size:
+            return
+        if (pole := doubtful_pole(np.linalg.eigvals, self.discrete, closed)) is None:
+            return
+        if hidden := self._hidden_mode(inputs):
+            raise self.failure(*hidden, result)
+        cause = f"the controller leaves a closed-loop pole at {pole_text(pole)}; "
+        cause += "gamma is too small, or " * bool(self.gamma)
+        cause += "the plant has a zero on the stability boundary or is too badly conditioned"
+        raise self.failure(self.gamma or self.stabilizable, cause, result)

@@ -1,0 +1,25 @@
+"""Spectral factors."""
+
+from typing import Any
+
+import numpy as np
+
+from ...errors import SlicotError
+from . import Call, named
+
+
+def sb08md(routine: Call) -> Call:
+    """The iteration needs two terms, and fails on a constant or on a single power of s."""
+
+    def call(*args: Any, overwrite: bool = False, **kwargs: Any) -> Any:
+        try:
+            return routine(*args, **kwargs)
+        except SlicotError as error:
+            inputs = named(routine, args, kwargs)
+            a = np.array(inputs["a"], float)
+            if error.info < 3 or np.count_nonzero(a) != 1:
+                raise
+            e = np.abs(a) if inputs["acona"] in "Aa" else np.sqrt(np.abs(a))
+            return error.result._replace(a=e**2 * (-1.0) ** np.arange(len(a)), e=e, res=0.0)
+
+    return call

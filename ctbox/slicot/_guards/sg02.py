@@ -1,0 +1,33 @@
+"""Riccati equations of descriptor systems."""
+
+from typing import Any
+
+from . import Call, named
+from ._pairs import with_paired_pivots
+from ._riccati import check_pencil, extended_equation, near_boundary, nearly_singular
+
+sg02nd = with_paired_pivots
+
+
+def _with_whole_weights(routine: Call, inputs: dict[str, Any]) -> dict[str, Any]:
+    """SG02AD scales a factor of Q or R as if it were the weight itself."""
+    routine(**inputs | {"overwrite": ...})  # checks the arguments only
+    if inputs["jobb"].upper() == "G" or inputs["fact"].upper() == "N":
+        return inputs
+    equation = extended_equation(inputs)
+    return inputs | {"fact": "N", "q": equation.q, "r": equation.r}
+
+
+def sg02ad(routine: Call) -> Call:
+    def call(*args: Any, overwrite: bool = False, **kwargs: Any) -> Any:
+        if str(kwargs.get("scal")) in "Gg" and str(kwargs.get("fact", "N")) not in "Nn":
+            args, kwargs = (), _with_whole_weights(routine, named(routine, args, kwargs))
+        out = routine(*args, **kwargs)
+        if len(out.s):
+            on_boundary = near_boundary(kwargs["dico"] in "Dd", out.s, out.alfar, out.alfai, out.beta)
+            is_equilibrated = out.pivot_growth is not None  # then rcondu does not show a singular system
+            if on_boundary or is_equilibrated or nearly_singular(out.rcondu, out.u):
+                check_pencil("sg02ad", named(routine, args, kwargs), out, on_boundary, (6, 7))
+        return out
+
+    return call

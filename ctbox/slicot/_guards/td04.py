@@ -1,0 +1,32 @@
+"""State-space models of a transfer function matrix."""
+
+from typing import Any
+
+import numpy as np
+
+from . import Call, named
+from ._duals import call_transposed, dual_system
+from ._realization import Fraction, is_spread, warn_if_inaccurate
+
+
+def td04ad(routine: Call) -> Call:
+    def call(*args: Any, overwrite: bool = False, **kwargs: Any) -> Any:
+        inputs = named(routine, args, kwargs)
+        if str(inputs.get("rowcol")) in ("C", "c"):  # SLICOT's own transposition fails at orders 0 and 1
+            out = call_transposed(routine, inputs, ("ucoeff",), rowcol="R")
+            out = out._replace(**dual_system(out))
+        else:
+            out = routine(**inputs)
+        if not is_spread(inputs):
+            return out
+        # The orthogonal reduction to a minimal model costs slow poles their digits, and is not always needed.
+        fraction = Fraction.of(inputs)
+        if out.nr != fraction.degrees.sum():
+            warn_if_inaccurate("td04ad", inputs, out)
+        elif fraction.error_of(out) > 1e-10:
+            out = out._replace(**fraction.companion_form(), blocks=np.ones_like(out.blocks))
+            if fraction.by_columns:
+                out = out._replace(**dual_system(out))
+        return out
+
+    return call
