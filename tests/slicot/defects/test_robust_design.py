@@ -1,0 +1,90 @@
+"""H-infinity and H2 design ends, and names the assumption that a plant breaks."""
+
+import numpy as np
+import pytest
+import slycot
+from numpy.testing import assert_allclose
+
+from ctbox import ArgumentError, SlicotError, slicot
+from tests.slicot.harness.isolation import isolated
+from tests.slicot.harness.matrices import orthogonal
+
+GOOD = {"a": [[0.5, 1], [0, -0.4]], "b": [[1, 0], [1, 1]], "c": [[1, 1], [1, 0]], "d": [[0, 1], [1, 0]]}
+GOOD = {name: np.array(matrix, float) for name, matrix in GOOD.items()}
+SIZES = {"ncon": 1, "nmeas": 1}
+SETTINGS = {"sb10ad": {"gamma": 1e100, "job": 3}, "sb10dd": {"gamma": 1e3}, "sb10fd": {"gamma": 1e3}}
+
+
+def failure(name, plant, **settings):
+    def attempt(note):
+        with pytest.raises(SlicotError) as caught:
+            getattr(slicot, name)(**SIZES | SETTINGS.get(name, {}) | plant | settings)
+        return caught.value.info, str(caught.value)
+
+    return isolated(attempt)  # where a hang is a failure
+
+
+@pytest.mark.parametrize(
+    ("name", "info"),
+    [("sb10ad", 3), ("sb10dd", 3), ("sb10ed", 3), ("sb10fd", 3), ("sb10hd", 1), ("sb10pd", 3), ("sb10ud", 1)],
+)
+def test_feedthrough_of_low_rank(name, info):
+    a = {"a": [[-2]]} if name != "sb10ud" else {}
+    for offset, block, d in [(0, "D12", [[0, 0], [1, 0]]), (1, "D21", [[0, 1], [0, 0]])]:
+        found, message = failure(name, a | {"b": [[1, 1]], "c": [[1], [1]], "d": d})
+        assert found == info + offset
+        assert f"{block}, from" in message
+    plant = a | {"b": [[1, 1, 0]], "c": [[1], [0], [1]], "d": [[0, 1, 1], [0, 1, 1], [1, 0, 0]]}
+    found, message = failure(name, plant, ncon=2)
+    assert found == info
+    assert "rank deficient" in message
+
+
+def test_bad_arguments_come_before_the_rank():
+    with pytest.raises(ArgumentError, match="b has shape"):
+        slicot.sb10hd([[-2]], [[1, 1], [1, 1]], [[1], [1]], np.zeros((2, 2)), **SIZES)
+
+
+@pytest.mark.parametrize("name", ["sb10ad", "sb10dd", "sb10ed", "sb10fd", "sb10hd"])
+@pytest.mark.parametrize("assumption", ["stabilizable", "detectable"])
+def test_hidden_modes(name, assumption):
+    rng = np.random.default_rng(0)
+    for mode in [2, 1 if name in ("sb10dd", "sb10ed") else 0] * 3:
+        u, (b, c) = orthogonal(rng, 2), rng.standard_normal((2, 2, 2))
+        if assumption == "stabilizable":
+            b[0, 1] = 0
+        else:
+            c[1, 0] = 0
+        plant = {"a": u @ np.diag([mode, -0.5]) @ u.T, "b": u @ b, "c": c @ u.T, "d": GOOD["d"]}
+        assert f"is not {assumption}" in failure(name, plant)[1]
+
+
+@pytest.mark.parametrize(("job", "gamma"), [(1, 1e100), (2, 30), (3, 1e100), (3, 30), (4, 30)])
+def test_a_good_plant_gets_the_controller_of_slycot(job, gamma):
+    ours = slicot.sb10ad(gamma, **GOOD, **SIZES, job=job, gtol=1e-3)
+    theirs = slycot.sb10ad(2, 2, 2, 1, 1, gamma, *(m.copy() for m in GOOD.values()), job=job, gtol=1e-3)
+    for name, expected in zip(["gamma", "ak", "bk", "ck", "dk"], theirs, strict=False):
+        assert_allclose(getattr(ours, name), expected, rtol=1e-7, atol=1e-10)
+
+
+@pytest.mark.parametrize(("job", "gamma", "gain"), [(2, 1e100, 1), (3, 1e300, 1), (3, 1e100, 1e9)])
+def test_a_long_search_ends_at_the_optimum(job, gamma, gain):
+    optimum = slicot.sb10ad(30, **GOOD, **SIZES).gamma
+    plant = GOOD | {name: GOOD[name] * [[gain], [1]] for name in "cd"}
+    found = isolated(lambda note: slicot.sb10ad(gamma, **plant, **SIZES, job=job).gamma)
+    assert_allclose(found, gain * optimum, rtol=1e-5)
+
+
+def test_a_controller_for_too_small_a_gamma_is_not_returned():
+    optimum = slicot.sb10ad(30, **GOOD, **SIZES).gamma
+    slicot.sb10fd(1.01 * optimum, **GOOD, **SIZES)
+    info, message = failure("sb10fd", GOOD, gamma=0.9 * optimum)
+    assert info == 6
+    assert "gamma is too small" in message
+
+
+def test_a_slow_weight_is_not_taken_for_a_hidden_mode():
+    """Sensitivity of 1000/(s + 1000), weighted by 1/(s + 1e-6), whose state no measurement sees."""
+    a, b = [[-1e3, 0], [-1, -1e-6]], [[0, 1e3], [1, 0]]
+    c, d = [[0, 1], [0, 0], [-1, 0]], [[0, 0], [0, 1], [1, 0]]
+    assert_allclose(slicot.sb10ad(1e100, a, b, c, d, **SIZES, job=3).gamma, 1, rtol=1e-2)

@@ -1,0 +1,89 @@
+"""Coprime factors (SB08), and robust design (SB10)."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from tests.slicot.harness.matrices import stable
+
+OMEGA = np.geomspace(1e-2, 1e2, 200)
+
+
+def response(a, b, c, d, points):
+    b, c = np.reshape(b, (len(a), np.shape(d)[-1])), np.reshape(c, (np.shape(d)[0], len(a)))
+    return np.array([c @ np.linalg.solve(point * np.eye(len(a)) - a, b) + d for point in points])
+
+
+def system(rng, n, m, p):
+    return stable(rng, n), *(rng.standard_normal(shape) for shape in ((n, m), (p, n), (p, m)))
+
+
+@pytest.mark.parametrize(("n", "m", "p"), [(4, 2, 3), (1, 3, 1), (0, 2, 2)])
+def test_sb08hd(slicot, n, m, p):
+    rng = np.random.default_rng(n)
+    (a, b, c, d), cr, dr = system(rng, n, m, p), rng.standard_normal((m, n)), stable(rng, m)
+    out = slicot.sb08hd(a, b, c, d, cr, dr)
+    product = response(out.a, out.b, out.c, out.d, [1j]) @ response(a, b, cr, dr, [1j])
+    assert_allclose(product, response(a, b, c, d, [1j]), atol=1e-12)
+
+
+@pytest.mark.parametrize("job", [1, 2, 3, 4])
+def test_sb10ad(slicot, job):
+    a, b, c, d = system(np.random.default_rng(0), 3, 3, 3)
+    a += 0.4 * np.eye(3)
+    out = slicot.sb10ad(30, a, b, c, d, ncon=1, nmeas=1, job=job)
+    plant, k = response(a, b, c, d, 1j * OMEGA), response(out.ak, out.bk, out.ck, out.dk, 1j * OMEGA)
+    loop = plant[:, :2, :2] + plant[:, :2, 2:] @ (k / (1 - plant[:, 2:, 2:] * k)) @ plant[:, 2:, :2]
+    assert np.linalg.eigvals(out.ac).real.max() < 0
+    assert_allclose(response(out.ac, out.bc, out.cc, out.dc, 1j * OMEGA), loop, atol=1e-4)
+    gains = np.linalg.norm(loop, 2, axis=(1, 2))
+    assert gains.max() <= out.gamma * (1 + 1e-5)
+    if job != 4:  # the optimal loop reaches its bound
+        assert gains.max() >= out.gamma - (0.1 if job == 2 else 1e-3)
+
+
+@pytest.mark.parametrize("discfl", [0, 1])
+@pytest.mark.parametrize(
+    ("zeros", "poles"), [([0.5], [1.5]), ([1.6, -0.3], [-0.5, 2.0]), ([1 + 1j, 1 - 1j, -0.4], [-0.2, 0.4, 3])]
+)
+def test_sb10zp(slicot, discfl, zeros, poles):
+    above, below, n = 2 * np.poly(zeros), np.poly(poles), len(poles)
+    a = np.vstack([-below[1:], np.eye(n - 1, n)])
+    given = a, np.eye(n)[0], above[1:] - 2 * below[1:], [2.0]
+    out = slicot.sb10zp(*given, discfl=discfl)
+    points = np.exp(1j * OMEGA) if discfl else 1j * OMEGA
+    assert_allclose(abs(response(out.a, out.b, out.c, out.d, points)), abs(response(*given, points)))
+    for matrix in (out.a, out.a - np.outer(out.b, out.c) / out.d):
+        roots = np.linalg.eigvals(matrix)
+        assert (abs(roots) < 1).all() if discfl else (roots.real < 0).all()
+
+
+@pytest.mark.parametrize("discfl", [0, 1])
+@pytest.mark.parametrize("flag", [0, 1])
+@pytest.mark.parametrize("n", [1, 2])
+def test_sb10yd(slicot, discfl, flag, n):
+    omega = np.linspace(0, np.pi, 400) if discfl else np.geomspace(1e-3, 1e3, 400)
+    points = np.exp(1j * omega) if discfl else 1j * omega
+    data = np.polyval(np.poly([-0.3, -0.7][:n]), points) / np.polyval(np.poly([-0.5, -0.1][:n]), points)
+    out = slicot.sb10yd(data.real, data.imag, omega, discfl=discfl, flag=flag, n=n)
+    assert out.n == n
+    # It interpolates the data linearly, which limits the fit.
+    assert_allclose(response(out.a, out.b, out.c, out.d, points).ravel(), data, rtol=1e-2)
+
+
+def test_sb10md(slicot):
+    """For two scalar blocks, mu is the least norm over one diagonal scaling."""
+    a, b, c, d = system(np.random.default_rng(1), 2, 2, 2)
+    omega = np.geomspace(0.1, 10, 30)
+    out = slicot.sb10md(a, b, c, d, omega, nblock=[1, 1], itype=[2, 2], f=1, ord=4, qutol=0.01)
+    loop = response(a, b, c, d, 1j * omega)
+    best = np.sqrt(abs(loop[:, 1, 0] / loop[:, 0, 1]))
+
+    def scaled_norm(ratio):
+        factors = np.array([[ratio**0, ratio], [1 / ratio, ratio**0]]).transpose(2, 0, 1)
+        return np.linalg.norm(loop * factors, 2, axis=(1, 2))
+
+    assert_allclose(out.mju, scaled_norm(best), rtol=1e-3)
+    scaling = abs(response(out.ad, out.bd, out.cd, out.dd, 1j * omega))
+    assert_allclose(scaling[:, 2, 2], 1)
+    assert (scaled_norm(scaling[:, 0, 0] / scaling[:, 1, 1]) < 1.1 * out.mju).all()
