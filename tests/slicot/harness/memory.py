@@ -68,7 +68,9 @@ class Memory(Scope):
 
     def _told(self, arg):
         implied = self.spec.implied.items()
-        return {facts.axis: self.integer(name) for name, facts in implied if facts.array == arg.name}
+        told = {facts.axis: self.integer(name) for name, facts in implied if facts.array == arg.name}
+        fixed = f"ld{arg.name}"  # a spec may fix it, but SLICOT's own callers pass what they like
+        return {1: self.integer(fixed)} | told if fixed in self.addresses else told
 
     def _address(self, arg):
         if not arg.at:
