@@ -96,8 +96,11 @@ def driver(routine: Call, moderate: float) -> Call:
                 if e is None or least < abs(e.item(0)) < most:
                     return out
         except NumericalError as error:
-            if isinstance(error, SlicotError) and error.info != 1 and routine.__name__[:2] == "sb":
-                raise
+            inputs = named(routine, args, kwargs)
+            try:
+                return _normalized(routine, inputs, parts(inputs))
+            except NumericalError:
+                raise error from None  # its partial result is not scaled
         inputs = named(routine, args, kwargs)
         return _normalized(routine, inputs, parts(inputs))
 
@@ -110,9 +113,9 @@ def driver(routine: Call, moderate: float) -> Call:
         if not (_is_factored(inputs) and np.size(inputs["b"]) and _is_mishandled(inputs, pencil)):
             return solve(**inputs)
         try:
-            form = solve(**inputs)
+            form = routine(**inputs)
         except SlicotError as error:
-            if error.info != 6:  # which a negative entry on E's diagonal causes
+            if "e" not in pencil or error.info not in (3, 5, 6):  # which a negative diagonal of E causes
                 raise
             form = error.result
         q, z = array(inputs["q"]), array(inputs.get("z", inputs["q"]))

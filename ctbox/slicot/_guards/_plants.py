@@ -1,13 +1,19 @@
 """The assumptions of H-infinity and H2 design on a plant, and the stability of its closed loop."""
 
 from contextlib import suppress
+from math import sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...errors import SlicotError
 from . import Call
-from ._stability import Matrix, doubtful_pole, margins, pole_text, unstabilizable_mode
+from ._gain import gain_above
+from ._stability import EPS, Matrix, doubtful_pole, margins, pole_text, unstabilizable_mode
+
+ACCEPTED_EXCESS = (
+    1e-3  # of the closed loop's gain over gamma: near the optimum, a controller is ill-conditioned
+)
 
 _D12 = "D12, from the controls to the errors, is rank deficient; it needs full column rank"
 _D21 = "D21, from the disturbances to the measurements, is rank deficient; it needs full row rank"
@@ -27,14 +33,24 @@ class Design(NamedTuple):
     def failure(self, info: int, cause: str, result: Any) -> SlicotError:
         return SlicotError(f"{self.name} failed with INFO = {info}: {cause}", self.name, info, result)
 
-    def _zero_block(self, inputs: dict[str, Any]) -> tuple[int, str] | None:
+    def _lacks_rank(self, block: Matrix, inputs: dict[str, Any]) -> bool:
+        """SLICOT's test is 0/0 for a zero block, and passes. SB10DD's misses the last singular value."""
+        if not np.count_nonzero(block):
+            return True
+        if self.name != "sb10dd" or min(block.shape) == 1 or not np.isfinite(block).all():
+            return False
+        values = np.linalg.svd(block.astype(float), compute_uv=False)
+        return bool(values[-1] <= values[0] * (inputs["tol"] if inputs["tol"] > 0 else sqrt(EPS / 2)))
+
+    def _deficient_block(self, inputs: dict[str, Any]) -> tuple[int, str] | None:
         with suppress(KeyError, TypeError, ValueError, IndexError, OverflowError):  # the routine names these
-            d = np.asarray(inputs["d"])
-            errors, disturbances = len(d) - int(inputs["nmeas"]), d.shape[1] - int(inputs["ncon"])
-            if not np.count_nonzero(d[:errors, disturbances:]):
-                return self.d12, _D12
-            if not np.count_nonzero(d[errors:, :disturbances]):
-                return self.d21, _D21
+            d, ncon, nmeas = np.asarray(inputs["d"]), inputs["ncon"], inputs["nmeas"]
+            if d.dtype.kind != "c" and np.isrealobj(ncon) and np.isrealobj(nmeas):
+                errors, disturbances = len(d) - int(nmeas), d.shape[1] - int(ncon)
+                if self._lacks_rank(d[:errors, disturbances:], inputs):
+                    return self.d12, _D12
+                if self._lacks_rank(d[errors:, :disturbances], inputs):
+                    return self.d21, _D21
         return None
 
     def _hidden_mode(self, inputs: dict[str, Any]) -> tuple[int, str] | None:
@@ -52,8 +68,10 @@ class Design(NamedTuple):
 
     def run(self, routine: Call, inputs: dict[str, Any]) -> Any:
         """Call the routine. A failure keeps SLICOT's INFO, and names the assumption that is broken."""
-        if self.d12 and (zero := self._zero_block(inputs)):  # SLICOT's rank test computes 0/0, and passes
-            raise self.failure(*zero, routine(**inputs | {"overwrite": ...}))  # checks the arguments only
+        if self.d12 and (deficient := self._deficient_block(inputs)):
+            raise self.failure(
+                *deficient, routine(**inputs | {"overwrite": ...})
+            )  # checks the arguments only
         try:
             return routine(**inputs)
         except SlicotError as error:
@@ -69,11 +87,16 @@ class Design(NamedTuple):
             return
         if margins(np.linalg.eigvals(closed), self.discrete).min() > 1e-7 * size:
             return
-        if (pole := doubtful_pole(np.linalg.eigvals, self.discrete, closed)) is None:
-            return
         if hidden := self._hidden_mode(inputs):
             raise self.failure(*hidden, result)
+        if (pole := doubtful_pole(np.linalg.eigvals, self.discrete, closed)) is None:
+            return
         cause = f"the controller leaves a closed-loop pole at {pole_text(pole)}; "
         cause += "gamma is too small, or " * bool(self.gamma)
         cause += "the plant has a zero on the stability boundary or is too badly conditioned"
         raise self.failure(self.gamma or self.stabilizable, cause, result)
+
+    def require_gain(self, loop: Any, gamma: float, result: Any) -> None:
+        if gain := gain_above(loop, gamma * (1 + ACCEPTED_EXCESS), self.discrete):
+            cause = f"gamma = {gamma:.6g} is too small: the closed loop has a gain of {gain:.6g}"
+            raise self.failure(self.gamma, cause, result)

@@ -34,7 +34,8 @@ def near_boundary(discrete: bool, s: Matrix, real: Matrix, imaginary: Matrix, be
 def symmetric(value: Any, uplo: str) -> Matrix:
     matrix = np.asarray(value, float)
     upper = np.triu(matrix if uplo.upper() == "U" else matrix.T)
-    return upper + np.triu(upper, 1).T
+    whole: Matrix = upper + np.triu(upper, 1).T
+    return whole
 
 
 class Equation(NamedTuple):
@@ -119,13 +120,18 @@ def require_stabilizing(
     if not np.isfinite(x).all():  # only with check_finite=False
         return
     discrete, a, b, *_, e = equation
-    pole = doubtful_pole(equation.poles, discrete, a, b, x)
-    if pole is None and (not on_boundary or equation.is_solved_by(x)):
-        return
-    mode = unstabilizable_mode(a, b, discrete) if e is None else None
+    # With a huge X the closed loop is all rounding, and may look stable. So the system is asked first.
+    if e is None:
+        mode = unstabilizable_mode(a, b, discrete)
+    elif np.linalg.cond(e) < 1e4:
+        mode = unstabilizable_mode(np.linalg.solve(e, a), np.linalg.solve(e, b), discrete)
+    else:
+        mode = None
     if mode is not None:
         cause = f"the system is not stabilizable, because no input moves its mode at {pole_text(mode)}"
-    elif pole is None:
+    elif (pole := doubtful_pole(equation.poles, discrete, a, b, x)) is None:
+        if not on_boundary or equation.is_solved_by(x):
+            return
         cause = "the Hamiltonian or symplectic matrix has eigenvalues on the stability boundary"
     else:
         cause = (

@@ -2,20 +2,22 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from math import sqrt
 from typing import Any
 
 import numpy as np
 
-from ...errors import SlicotError
+from ...errors import NumericalError, SlicotError
 from .._catalogue import unguarded
 from . import Call, named
-from ._plants import Design
-from ._stability import Matrix
+from ._gain import gain_above
+from ._plants import ACCEPTED_EXCESS, Design
 
 _LONGEST_SCAN = 10_000  # values of gamma
+_GAMMA_TOLERANCE = 1e-8  # SLICOT's default, which is absolute
 _LARGEST_GAMMA = 1e100  # the controller no longer depends on it, and its square does not overflow
 
-Loops = Callable[[dict[str, Any], Any], list[Matrix]]
+Check = Callable[[Design, dict[str, Any], Any], None]
 
 
 def _inputs(routine: Call, args: tuple[Any, ...], kwargs: dict[str, Any]) -> dict[str, Any]:
@@ -26,27 +28,31 @@ def _inputs(routine: Call, args: tuple[Any, ...], kwargs: dict[str, Any]) -> dic
     return inputs
 
 
-def _with_controller(inputs: dict[str, Any], out: Any) -> list[Matrix]:
+def _with_controller(design: Design, inputs: dict[str, Any], out: Any) -> None:
     plant = (inputs[name] for name in "abcd")
-    return [unguarded("sb10ld")(*plant, out.ak, out.bk, out.ck, out.dk, check_finite=False).ac]
+    loop = unguarded("sb10ld")(*plant, out.ak, out.bk, out.ck, out.dk, check_finite=False)
+    design.require_stable(loop.ac, inputs, out)
+    if design.gamma:
+        design.require_gain(loop, inputs["gamma"], out)
 
 
-def _without_feedthrough(inputs: dict[str, Any], out: Any) -> list[Matrix]:
-    return _with_controller(inputs | {"d": np.zeros(np.shape(inputs["d"]))}, out)
+def _without_feedthrough(design: Design, inputs: dict[str, Any], out: Any) -> None:
+    _with_controller(design, inputs | {"d": np.zeros(np.shape(inputs["d"]))}, out)
 
 
-def _with_gains(inputs: dict[str, Any], out: Any) -> list[Matrix]:
+def _with_gains(design: Design, inputs: dict[str, Any], out: Any) -> None:
     a, b, c = (np.asarray(inputs[name], float) for name in "abc")
-    return [a + b[:, -len(out.f) :] @ out.f, a + out.h @ c[-out.h.shape[1] :]]
+    for closed in (a + b[:, -len(out.f) :] @ out.f, a + out.h @ c[-out.h.shape[1] :]):
+        design.require_stable(closed, inputs, out)
 
 
-def _guard(design: Design, loops: Loops | None = None) -> Callable[[Call], Call]:
+def _guard(design: Design, check: Check | None = None) -> Callable[[Call], Call]:
     def guard(routine: Call) -> Call:
         def call(*args: Any, overwrite: bool = False, **kwargs: Any) -> Any:
             inputs = _inputs(routine, args, kwargs)
             out = design.run(routine, inputs)
-            for closed in loops(inputs, out) if loops else ():
-                design.require_stable(closed, inputs, out)
+            if check:
+                check(design, inputs, out)
             return out
 
         return call
@@ -68,26 +74,47 @@ sb10vd = _guard(Design("sb10vd", stabilizable=1, detectable=2), _with_gains)
 sb10zd = _guard(Design("sb10zd", True, stabilizable=1, detectable=2))
 
 
-def sb10ad(routine: Call) -> Call:
+def _bounded_search(routine: Call, inputs: dict[str, Any]) -> Any:
     """The scan of jobs 2 and 3 steps gamma down to 0 by a fixed amount, however large it is."""
-    design = Design("sb10ad", d12=3, d21=4, stabilizable=12, detectable=12, gamma=12)
+    job, longest = inputs["job"], _LONGEST_SCAN * max(0.1, inputs["gtol"])
+    if job == 2 and inputs["gamma"] <= longest:
+        return routine(**inputs)
+    out = routine(**inputs | {"job": 1})
+    if job != 1 and out.gamma <= longest:
+        with suppress(SlicotError):  # bisection reached the lower bound on gamma, where no scan may start
+            return routine(**inputs | {"job": 2, "gamma": out.gamma})
+    return out
+
+
+def _verified_search(routine: Call, inputs: dict[str, Any], low: float, best: Any) -> Any:
+    """Bisect from a gamma that is too small and a design that works, measuring each closed loop."""
+    low = max(low, _GAMMA_TOLERANCE)
+    while best.gamma - low > max(inputs["gtol"], 1e-6 * best.gamma):
+        gamma, trial = sqrt(low * best.gamma), None
+        with suppress(NumericalError):
+            trial = routine(**inputs | {"job": 4, "gamma": gamma})
+        if trial is None or gain_above(trial, gamma * (1 + 1e-6)):
+            low = gamma
+        else:
+            best = trial
+    return best
+
+
+def sb10ad(routine: Call) -> Call:
+    """SLICOT accepts any gamma whose closed loop is stable, even if the Riccati equations had no solution."""
+    design = Design("sb10ad", d12=3, d21=4, stabilizable=12, detectable=12, gamma=6)
 
     def call(*args: Any, overwrite: bool = False, **kwargs: Any) -> Any:
         inputs = _inputs(routine, args, kwargs)
         routine(**inputs | {"overwrite": ...})  # checks the arguments only
-        job, longest = inputs["job"], _LONGEST_SCAN * max(0.1, inputs["gtol"])
         # A search cannot succeed if its first gamma fails, so one trial settles whether the plant is sound.
-        out = design.run(routine, inputs | {"job": 4})
+        first = design.run(routine, inputs | {"job": 4})
         if inputs["actol"] <= 0:
-            design.require_stable(out.ac, inputs, out)
-        if job == 4:
+            design.require_stable(first.ac, inputs, first)
+        out = first if inputs["job"] == 4 else _bounded_search(routine, inputs)
+        if not gain_above(out, out.gamma * (1 + ACCEPTED_EXCESS) + 4 * _GAMMA_TOLERANCE):
             return out
-        if job == 2 and inputs["gamma"] <= longest:
-            return routine(**inputs)
-        out = routine(**inputs | {"job": 1})
-        if job != 1 and out.gamma <= longest:
-            with suppress(SlicotError):  # bisection reached the lower bound on gamma, where no scan may start
-                return routine(**inputs | {"job": 2, "gamma": out.gamma})
-        return out
+        design.require_gain(first, first.gamma, first)
+        return _verified_search(routine, inputs, out.gamma, first)
 
     return call

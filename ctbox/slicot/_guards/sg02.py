@@ -31,3 +31,15 @@ def sg02ad(routine: Call) -> Call:
         return out
 
     return call
+
+
+def sg02cw(routine: Call) -> Call:
+    """The continuous residual with G and without E is right only in the jobs that also compute norms."""
+
+    def call(*args: Any, **kwargs: Any) -> Any:
+        job = {"A": "N", "R": "B"}.get(str(kwargs.get("job", "A")).upper())
+        if job and str(kwargs.get("dico")) in ("C", "c"):
+            return routine(*args, **kwargs | {"job": job})._replace(norms=None)
+        return routine(*args, **kwargs)
+
+    return call

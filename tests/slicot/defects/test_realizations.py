@@ -81,3 +81,11 @@ def test_errors_speak_of_the_arrays_as_given():
 def test_a_tolerance_above_1_is_refused():
     with pytest.raises(ArgumentError, match="tol <= 1"):
         slicot.td04ad([1], [[2, 1]], [[[0, 3]]], rowcol="R", tol=2)
+
+
+@pytest.mark.parametrize("p", [[[[1, 2], [3, 6]]], [[[1, 2], [3, 6], [0, 0]], [[0, 1], [0, 3], [0, 0]]]])
+def test_a_constant_null_space(p):
+    out = slicot.mc03nd(p)
+    assert out.dk == 0
+    assert np.linalg.matrix_rank(out.nullsp) == np.shape(p)[1] - 1
+    assert_allclose(values(p, 0.7) @ out.ker[..., 0], 0, atol=1e-14)

@@ -7,9 +7,9 @@ from numpy.testing import assert_allclose
 
 from ctbox import ArgumentError, SlicotError, slicot
 from tests.slicot.harness.isolation import isolated
-from tests.slicot.harness.matrices import orthogonal
+from tests.slicot.harness.matrices import orthogonal, stable
 
-GOOD = {"a": [[0.5, 1], [0, -0.4]], "b": [[1, 0], [1, 1]], "c": [[1, 1], [1, 0]], "d": [[0, 1], [1, 0]]}
+GOOD = {"a": [[0.5, 1], [0, -0.4]], "b": [[1, 0], [1, 1]], "c": [[-3, -1], [-2, 0]], "d": [[0, 1], [1, 0]]}
 GOOD = {name: np.array(matrix, float) for name, matrix in GOOD.items()}
 SIZES = {"ncon": 1, "nmeas": 1}
 SETTINGS = {"sb10ad": {"gamma": 1e100, "job": 3}, "sb10dd": {"gamma": 1e3}, "sb10fd": {"gamma": 1e3}}
@@ -88,3 +88,23 @@ def test_a_slow_weight_is_not_taken_for_a_hidden_mode():
     a, b = [[-1e3, 0], [-1, -1e-6]], [[0, 1e3], [1, 0]]
     c, d = [[0, 1], [0, 0], [-1, 0]], [[0, 0], [0, 1], [1, 0]]
     assert_allclose(slicot.sb10ad(1e100, a, b, c, d, **SIZES, job=3).gamma, 1, rtol=1e-2)
+
+
+@pytest.mark.parametrize("name", ["sb10ad", "sb10dd", "sb10fd"])
+def test_the_closed_loop_achieves_gamma(name):
+    """Below the optimum, a stable loop can come from Riccati equations that have no solution."""
+    rng, angles = np.random.default_rng(0), np.linspace(0, 3.1, 300)[:, None, None]
+    points = np.exp(1j * angles) if name == "sb10dd" else 1j * np.tan(angles / 2)
+    designs = 0
+    for _ in range(6):
+        plant = stable(rng, 3), *rng.standard_normal((3, 3, 3))
+        for gamma in [1e3] if name == "sb10ad" else np.geomspace(1, 30, 25):
+            try:
+                out = getattr(slicot, name)(gamma, *plant, **SIZES)
+            except SlicotError:
+                continue
+            loop = slicot.sb10ld(*plant, out.ak, out.bk, out.ck, out.dk)
+            response = loop.cc @ np.linalg.solve(points * np.eye(6) - loop.ac, loop.bc) + loop.dc
+            assert np.linalg.norm(response, 2, axis=(1, 2)).max() < 1.002 * getattr(out, "gamma", gamma)
+            designs += 1
+    assert designs >= 6

@@ -52,12 +52,14 @@ def test_pencil_solvers(slicot, dico, uplo, fact, jobb):
     inputs["q"] = weights(q, "D" if fact in "CB" else "N", uplo)["r"]
     if jobb == "B":
         inputs |= {"b": b, "l": l} | weights(r, "D" if fact in "DB" else "N", uplo)
+        if fact == "B":  # the factors share their number of rows
+            inputs["r"] = np.pad(inputs["r"], [(0, 4), (0, 0)])
     else:
-        inputs["b"], l = half(b @ solve(r, b.T), uplo), None
+        inputs["b"], l = half(b @ solve(r, b.T), uplo), 0 * l
     assert_allclose(slicot.sb02od(**inputs).x, reference(a, b, q, r, s=l), rtol=1e-9)
     for scal, acc in product("NG", "NR"):
         out = slicot.sg02ad(**inputs, e=e, scal=scal, acc=acc)
-        assert_allclose(out.x, reference(a, b, q, r, e=e, s=l), rtol=1e-9)
+        assert_allclose(e.T @ out.x @ e, reference(solve(e, a), solve(e, b), q, r, s=l), rtol=1e-9)
 
 
 @DICO

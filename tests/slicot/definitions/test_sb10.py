@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from tests.slicot.harness.matrices import stable
 
-OMEGA = np.geomspace(1e-2, 1e2, 200)
+OMEGA = np.geomspace(1e-2, 1e2, 2000)
 
 
 def response(a, b, c, d, points):
@@ -75,7 +75,7 @@ def test_sb10md(slicot):
     """For two scalar blocks, mu is the least norm over one diagonal scaling."""
     a, b, c, d = system(np.random.default_rng(1), 2, 2, 2)
     omega = np.geomspace(0.1, 10, 30)
-    out = slicot.sb10md(a, b, c, d, omega, nblock=[1, 1], itype=[2, 2], f=1, ord=4, qutol=0.01)
+    out = slicot.sb10md([1, 1], [2, 2], a, b, c, d, omega, f=1, ord=4, qutol=0.01)
     loop = response(a, b, c, d, 1j * omega)
     best = np.sqrt(abs(loop[:, 1, 0] / loop[:, 0, 1]))
 
