@@ -125,7 +125,8 @@ foreach task : ['equations', 'kalman', 'constrained', 'observers']
   if (parts.length() > 0 and task not in parts) or not import('fs').exists('kernels' / task / 'meson.build')
     continue
   endif
-  subdir('kernels' / task)  # sets kernel_sources
+  kernel_flags = []
+  subdir('kernels' / task)  # sets kernel_sources, and perhaps kernel_flags
   entry = files('kernels' / task / 'entry.f90')
   foreach instruction_set, flags : instruction_sets
     name = task + '_' + instruction_set
@@ -134,7 +135,7 @@ foreach task : ['equations', 'kalman', 'constrained', 'observers']
       command: [f2py, '-m', name, '--lower', '--f2cmap', '@INPUT1@', '@INPUT0@'],
     )
     py.extension_module(name, 'kernels/kinds.f90', 'kernels/blas.f90', kernel_sources, entry, wrappers,
-      fortran_args: ['-std=f2008', '-O3', '-frecursive', '-fno-semantic-interposition', flags],
+      fortran_args: ['-std=f2008', '-O3', '-frecursive', '-fno-semantic-interposition', kernel_flags, flags],
       dependencies: numpy, link_with: [f2py_runtime, core], link_language: 'fortran',
       kwargs: extension + {'link_args': extension['link_args'] + ['-Wl,-Bsymbolic']},
     )
