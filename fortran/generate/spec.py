@@ -200,8 +200,10 @@ class Spec:
             return True
 
 
-def _argument(name: str, table: dict[str, Any]) -> Argument:
+def _argument(name: str, table: dict[str, Any], release: str) -> Argument:
     keys = {_RENAMED.get(key, key): value for key, value in table.items()}
+    for changed, letters in sorted(keys.pop("mode_before", {}).items(), reverse=True):
+        keys["mode"] = letters if release < changed else keys["mode"]
     if "value" in keys:
         keys["value"] = str(keys["value"])
     is_letter = "mode" in keys or keys.get("value", "").startswith("'")
@@ -228,7 +230,7 @@ def load(path: Path, release: str) -> Spec:
         table = tomllib.loads(path.read_text())
         older = [call for changed, call in sorted(table.pop("call_before", {}).items()) if release < changed]
         call = tuple((older or [table["call"]])[0].split())
-        args = {name: _argument(name, keys) for name, keys in table["args"].items()}
+        args = {name: _argument(name, keys, release) for name, keys in table["args"].items()}
         status = Argument("info", "int")
         if "function" in table:
             args["value"] = Argument("value", table["function"], exit="scalar", note="the function's value")
