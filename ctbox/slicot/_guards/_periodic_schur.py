@@ -1,0 +1,110 @@
+"""MB03WD judges convergence by the product, whose entries say little about the factors of a long period.
+
+So its result is checked against each factor, and one that fails is computed again by periodic QZ.
+"""
+
+from functools import lru_cache
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._arrays import numeric_array
+from ...errors import ArgumentError, NumericalError, SlicotError
+from .._catalogue import unguarded
+from . import Call
+from ._arguments import is_mode
+
+Array = NDArray[Any]
+_ROUNDING = 50 * np.finfo(float).eps  # times the order
+_ROWS = frozenset(["iloz", "ihiz"])
+
+
+def mb03wd(routine: Call) -> Call:
+    eigenvalues_of = unguarded("mb03wx")
+
+    def guard(h: Any, z: Any = None, *, overwrite: Any = False, **rest: Any) -> Any:
+        result = _attempt(routine, h, z, **rest)
+        given = numeric_array(h, "h")
+        if not given.size or not (rest.get("check_finite", True) or np.isfinite(given).all()):
+            return routine(h, z, **rest)
+        compz = rest.get("compz")
+        is_updated = z is not None if compz is None else is_mode(compz, "V")
+        start = numeric_array(z, "z") if is_updated else None
+        factors = given * _pattern(*given.shape[1:])
+        is_complete = result.h is not None and result.z is not None and _ROWS.isdisjoint(rest)
+        if is_complete and _is_decomposition(factors, result.h, result.z, start):
+            schur, vectors = result.h, result.z
+        else:
+            schur, vectors = _checked_schur(routine, factors, rest.get("ilo", 1), rest.get("ihi"))
+            if start is not None:
+                rows = slice(int(rest.get("iloz", 1)) - 1, int(rest.get("ihiz") or len(start)))
+                updated = start.copy("F")
+                updated[rows] = np.einsum("ikp,kjp->ijp", start[rows], vectors)
+                vectors = updated
+        # From the diagonals, because a small root of a 2-by-2 product is lost beside a large one.
+        try:
+            roots = eigenvalues_of(schur, check_finite=rest.get("check_finite", True))
+        except NumericalError:
+            raise NumericalError("mb03wd: an eigenvalue overflows; mb03bd returns them scaled") from None
+        return result._replace(
+            h=None if result.h is None else schur,
+            z=None if result.z is None else vectors,
+            wr=roots.wr,
+            wi=roots.wi,
+        )
+
+    return guard
+
+
+def _attempt(routine: Call, *args: Any, **kwargs: Any) -> Any:
+    """What SLICOT leaves, converged or not."""
+    try:
+        return routine(*args, **kwargs)
+    except SlicotError as error:
+        return error.result
+    except NumericalError:
+        return _attempt(routine, *args, **kwargs | {"check_finite": False})
+
+
+@lru_cache(maxsize=4)
+def _pattern(n: int, period: int) -> Array:
+    """The entries that are read."""
+    return np.asfortranarray(
+        np.stack([np.tri(n, k=int(page == 0), dtype=bool).T for page in range(period)], 2)
+    )
+
+
+def _is_decomposition(factors: Array, schur: Array, vectors: Array, start: Array | None = None) -> bool:
+    """Whether the first factor is quasi-triangular, and each is right to rounding."""
+    couplings = schur[:, :, 0].diagonal(-1).tolist()
+    if any(map(all, pairwise(couplings))):
+        return False
+    with np.errstate(all="ignore"):
+        expected = factors.T if start is None else _undone(factors, start)
+        errors = np.abs(_undone(schur, vectors) - expected).max(axis=(1, 2))
+        return bool((errors <= _ROUNDING * len(factors) * np.abs(expected).max(axis=(1, 2))).all())
+
+
+def _undone(factors: Array, vectors: Array) -> Array:
+    """The transpose of each Z[j] T[j] Z[j + 1].T, with the period on the first axis."""
+    transposed = vectors.T
+    following = np.concatenate((transposed[1:], transposed[:1]))
+    product: Array = following.transpose(0, 2, 1) @ factors.T @ transposed
+    return product
+
+
+def _checked_schur(routine: Call, factors: Array, ilo: Any, ihi: Any) -> tuple[Array, Array]:
+    n, _, period = factors.shape
+    outside = factors[:, :, 0].diagonal(-1) != 0
+    outside[int(ilo) - 1 : int(n if ihi is None else ihi) - 1] = False
+    if (outside[1:] & outside[:-1]).any():
+        raise ArgumentError("mb03wd: the first page of h must be quasi-triangular outside ilo to ihi")
+    first = _attempt(routine, factors, ilo=ilo, ihi=ihi)
+    if _is_decomposition(factors, first.h, first.z):
+        return first.h, first.z
+    second = unguarded("mb03bd")(np.ones(period), factors, ilo=ilo, ihi=ihi)
+    if _is_decomposition(factors, second.a, second.q):
+        return second.a, second.q
+    raise NumericalError("mb03wd: neither periodic QR nor periodic QZ found an accurate Schur form")

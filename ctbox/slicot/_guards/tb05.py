@@ -1,0 +1,27 @@
+"""Frequency responses."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._arrays import numeric_array
+from . import Call
+from ._arguments import is_mode
+from ._balancing import exchanged
+
+
+def tb05ad(routine: Call) -> Call:
+    """Balancing permutes B and C in the reverse order of A. So permute first."""
+
+    def guard(freq: Any, a: Any, b: Any, c: Any, *, baleig: Any = "N", **rest: Any) -> Any:
+        if baleig == "N" or not is_mode(baleig, "BEA") or is_mode(rest.get("inita"), "H"):
+            return routine(freq, a, b, c, baleig=baleig, **rest)
+        if type(a) is np.ndarray and a.ndim == 2 and a.size - np.count_nonzero(a) < len(a) - 1:
+            return routine(freq, a, b, c, baleig=baleig, **rest)  # too few zeros to isolate an eigenvalue
+        result = routine(freq, a, b, c, baleig=baleig, **rest | {"overwrite": False})
+        a, b, c = numeric_array(a, "a"), numeric_array(b, "b"), numeric_array(c, "c")
+        if len(a) < 3 or not np.isfinite(a).all():  # a single exchange has no order
+            return result
+        return routine(freq, *exchanged(a, b, c), baleig=baleig, **rest)
+
+    return guard
