@@ -122,7 +122,8 @@ def _refusal(routine: "Routine", inputs: dict[str, Any], outcome: Outcome) -> Ex
 def _rejection(routine: "Routine", outcome: Outcome) -> Exception:
     """INFO < 0: SLICOT's own check failed."""
     position = -outcome.info
-    if position > len(routine.call) or outcome.illegal_routine.lower() not in ("", routine.name):
+    is_inner = outcome.illegal_position and outcome.illegal_routine.lower() != routine.name
+    if position > len(routine.call) or is_inner:
         return InternalError(
             f"{routine.name}: SLICOT called {outcome.illegal_routine} with illegal argument {position}"
         )
