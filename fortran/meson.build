@@ -66,6 +66,10 @@ endif
 
 if found['slicot'].endswith('.a')
   core_link_args += '-Wl,--whole-archive,@0@,--no-whole-archive'.format(found['slicot'])
+  if found['release'] == '5.0'
+    core_sources += files('runtime/pivot_growth.c')
+    core_link_args += '-Wl,--wrap=mb02pd_'
+  endif
 else
   to_bundle += {'libctbox_slicot.so': [found['slicot'], get_option('blas')]}
 endif

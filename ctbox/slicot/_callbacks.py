@@ -42,7 +42,7 @@ def _require_callable(function: object, name: str) -> None:
         raise ArgumentError(f"{name} is {function!r}; it needs a function")
 
 
-def _evaluate(function: Function, name: str, shape: tuple[int, ...], *inputs: NDArray[Any]) -> NDArray[Any]:
+def evaluate(function: Function, name: str, shape: tuple[int, ...], *inputs: NDArray[Any]) -> NDArray[Any]:
     """Call it on copies, because SLICOT reuses the memory, and check what it returns."""
     _require_callable(function, name)
     label = f"the result of {name}"
@@ -51,6 +51,12 @@ def _evaluate(function: Function, name: str, shape: tuple[int, ...], *inputs: ND
         raise ArgumentError(f"{label} has shape {result.shape}; it needs {shape}")
     require_finite(result, label)
     return result
+
+
+def count_errors(fcn: Function, x: NDArray[Any]) -> int:
+    _require_callable(fcn, "fcn")
+    require_finite(x, "x")
+    return numeric_array(fcn(x.copy()), "the result of fcn").size
 
 
 def _least_squares(
@@ -64,9 +70,9 @@ def _least_squares(
         task, m, n = (arguments.integer(name) for name in ("iflag", "m", "n"))
         x, errors = arguments.reals("x", n), arguments.reals("e", m)
         if task == 1:
-            errors[:] = _evaluate(fcn, "fcn", (m,), x)
+            errors[:] = evaluate(fcn, "fcn", (m,), x)
         elif task == 2:
-            jacobian = _evaluate(jac, "jac", (m, n), x)
+            jacobian = evaluate(jac, "jac", (m, n), x)
             arguments.reals("j", m * n)[:] = jacobian.ravel(order="F")
             arguments.integers("nfevl")[0] = 0
             if "jte" in names:
@@ -98,7 +104,7 @@ def linear_map(f: Function) -> Server:
     def serve(addresses: bytes) -> None:
         arguments = _Arguments("n ipar lipar dpar ldpar a lda x incx dwork ldwork info", addresses)
         x = arguments.reals("x", arguments.integer("n"))
-        x[:] = _evaluate(f, "f", x.shape, x)
+        x[:] = evaluate(f, "f", x.shape, x)
 
     return serve
 
@@ -110,7 +116,7 @@ def normal_matrix(f: Function) -> Server:
     def serve(addresses: bytes) -> None:
         arguments = _Arguments(names, addresses)
         n = arguments.integer("n")
-        columns = _evaluate(f, "f", (n, n)).T
+        columns = evaluate(f, "f", (n, n)).T
         stored = np.tri(n, dtype=bool) if arguments.letter("uplo") == "U" else np.tri(n, dtype=bool).T
         if arguments.letter("stor") == "P":
             arguments.reals("ata", n * (n + 1) // 2)[:] = columns[stored]

@@ -1,4 +1,6 @@
-"""Which examples of BB02AD read which data file."""
+"""Which examples of BB02AD read which data file, and one wrong solution."""
+
+from typing import Any
 
 from . import Call
 from ._data_files import reading_files
@@ -9,4 +11,12 @@ def _file_name(example: int, by_default: bool, first: int) -> str:
 
 
 def bb02ad(routine: Call) -> Call:
-    return reading_files(routine, _file_name)
+    generate = reading_files(routine, _file_name)
+
+    def call(*args: Any, **kwargs: Any) -> Any:
+        out = generate(*args, **kwargs)
+        if out.chpar.startswith("Sun 1998"):  # example 1.4, whose X lacks this entry
+            out.x[2, 2] = out.a[1, 2] ** 2 * out.x[1, 1] - 10
+        return out
+
+    return call

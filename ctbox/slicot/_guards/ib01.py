@@ -45,6 +45,10 @@ def _in_batches(routine: Call) -> Call:
         arguments = named(routine, args, kwargs)
         if arguments["previous"] is not None:
             arguments = _continued(routine.__name__, arguments)
+        if [str(arguments.get(mode)).upper() for mode in ("alg", "conct")] == ["F", "N"] and (
+            str(arguments["batch"]).upper() != "O"
+        ):
+            arguments["alg"] = "C"  # the fast algorithm needs the shift structure of a single experiment
         if not HAS_STATIC_COUNTERS:
             return routine(**arguments)
         with counters:

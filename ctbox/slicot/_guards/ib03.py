@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._warnings import receiver
 from ...errors import NumericalError
 from .._catalogue import unguarded
 from .._report import InternalError
@@ -14,13 +15,17 @@ from .ib01 import HAS_STATIC_COUNTERS, counters
 
 def _explain_order(name: str, arguments: dict[str, Any]) -> None:
     u, y, nobr = (arguments[key] for key in ("u", "y", "nobr"))
-    order = unguarded("ib01ad")(u, y, meth="M", alg="F", jobd="N", nobr=nobr, tol=-1.0).n
+    token = receiver.set(lambda warning: None)
+    try:
+        order = unguarded("ib01ad")(u, y, meth="M", alg="F", jobd="N", nobr=nobr, tol=-1.0).n
+    finally:
+        receiver.reset(token)
     (samples, outputs), inputs = np.shape(y), np.shape(u)[1]
     unknowns = (arguments["nn"] * (outputs + 2) + 1 + inputs) * outputs + order * (outputs + inputs + 1)
     if not 0 < order < nobr or unknowns > samples * outputs:
         raise NumericalError(
-            f"{name}: the data suggest the order {order}, which nobr = {nobr} and {samples} samples cannot "
-            "identify; give n, or a larger nobr and more samples"
+            f"{name}: the data suggest the order {order}, which cannot be identified with nobr = {nobr} from "
+            f"{samples} samples; give n"
         ) from None
 
 
@@ -31,6 +36,9 @@ def _wiener(routine: Call) -> Call:
             try:
                 return routine(**arguments)
             except InternalError:
+                if arguments.get("alg") in ("I", "i"):
+                    # The first fit of the network checks the workspace for CG against an unset variable.
+                    return call(**arguments | {"alg": "D"})
                 if arguments["n"] < 0:
                     _explain_order(routine.__name__, arguments)
                 raise

@@ -30,6 +30,8 @@ def batches(draw):
     draw.nobr = small(draw, 1)
     u, y = experiment(draw, draw.nobr)
     if draw.batch in "IL":
+        if draw.routine == "ib01my" and draw.conct == "N":
+            draw.reject()
         modes = {"meth": draw.meth, "conct": draw.conct} | (
             {} if draw.routine == "ib01my" else {"alg": draw.alg}
         )

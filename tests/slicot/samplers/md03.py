@@ -3,7 +3,7 @@ import numpy as np
 from tests.slicot.harness.sampling import sampler
 
 
-@sampler("md03ad", "md03bd")
+@sampler("md03ad", "md03bd", always=True)
 def nearly_linear(draw):
     draw.n = draw.size()
     draw.m = draw.n + draw.size()

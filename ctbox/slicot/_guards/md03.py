@@ -1,0 +1,66 @@
+"""Levenberg-Marquardt drivers: count the errors for the caller, and warn only of a fit that is unfinished."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._arrays import numeric_array
+from ..._warnings import warn
+from ...errors import ArgumentError, SlicotWarning
+from .._callbacks import count_errors, evaluate
+from . import Call, named
+
+_EPS = float(np.finfo(float).eps)
+_REASONS = {
+    1: "it reached itmax, or no step reduced the errors",
+    2: "the conjugate gradients did not reach cgtol",
+    3: "the gradient is below SLICOT's absolute limit of 1e-14, so scale the errors up",
+    4: "tol is too small",
+}
+
+
+def _completed(routine: Call, args: tuple[Any, ...], kwargs: dict[str, Any]) -> dict[str, Any]:
+    arguments = named(routine, args, kwargs)
+    if arguments["m"] is None and "fcn" in arguments:
+        if arguments["x"] is None:
+            raise ArgumentError(f"{routine.__name__}: m is missing; it is needed when x is left out")
+        arguments["m"] = count_errors(arguments["fcn"], numeric_array(arguments["x"], "x"))
+    return arguments
+
+
+def _is_stationary(arguments: dict[str, Any], x: Any) -> bool:
+    """Whether a Gauss-Newton step would change neither x nor the sum of squares noticeably."""
+    m = int(arguments["m"])
+    errors = evaluate(arguments["fcn"], "fcn", (m,), x)
+    jacobian = evaluate(arguments["jac"], "jac", (m, len(x)), x)
+    scales = np.abs(jacobian).max(axis=0)
+    scales[scales == 0] = 1
+    step = np.linalg.lstsq(jacobian / scales, errors)[0]
+    tolerance = max(arguments["tol"], _EPS**0.5)
+    gain = np.abs(jacobian / scales @ step).max()
+    return bool(
+        gain <= tolerance**0.5 * np.abs(errors).max()
+        or np.abs(step).max() <= tolerance * np.abs(scales * x).max()
+        or np.abs(step / scales).max() <= tolerance**1.5  # a solution at zero has no scale of its own
+    )
+
+
+def md03ad(routine: Call) -> Call:
+    def call(*args: Any, **kwargs: Any) -> Any:
+        arguments = _completed(routine, args, kwargs)
+        out = routine(**arguments)
+        if out.iwarn == 0:
+            return out
+        # SLICOT reports a vanishing gradient as "no convergence" if the step before it gained much.
+        if out.iwarn == 1 and out.iterations <= arguments["itmax"] and out.par <= 1e20:
+            out = out._replace(iwarn=3)
+        if not _is_stationary(arguments, out.x):
+            message = f"md03ad returned IWARN = {out.iwarn} before it converged: {_REASONS[out.iwarn]}"
+            warn(SlicotWarning(message, "md03ad", iwarn=out.iwarn))
+        return out
+
+    return call
+
+
+def md03bd(routine: Call) -> Call:
+    return lambda *args, **kwargs: routine(**_completed(routine, args, kwargs))
