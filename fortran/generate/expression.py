@@ -13,7 +13,7 @@ _PARTS = ("full", "upper", "lower", "hessenberg")
 _FUNCTIONS = {
     name: name for name in ("abs", "sqrt", "sum", "all", "any", "log2", "count_to", "band", "triangle")
 }
-_FUNCTIONS |= {"floor": "round_down", "ceil": "round_up", "rotated": "rotated"}
+_FUNCTIONS |= {"floor": "round_down", "ceil": "round_up", "rotated": "rotated", "permutation": "permutation"}
 
 
 class SpecError(Exception):

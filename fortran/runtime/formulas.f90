@@ -97,6 +97,18 @@ contains
         rotated = cshift(vector, 1)
     end function rotated
 
+    !> Whether the vector holds each whole number from 1 to its length.
+    pure logical function permutation(vector)
+        real(dp), intent(in) :: vector(:)
+        logical, allocatable :: seen(:)
+        integer :: i
+        allocate (seen(size(vector)), source=.false.)
+        do i = 1, size(vector)
+            if (vector(i) >= 1 .and. vector(i) <= size(vector)) seen(int(vector(i))) = .true.
+        end do
+        permutation = all(seen)
+    end function permutation
+
     !> Which subdiagonal entries of the caller's matrix, or of its first page, are not zero.
     function couplings(frame, slot) result(coupled)
         type(frame_type), intent(in) :: frame

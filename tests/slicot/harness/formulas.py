@@ -48,6 +48,7 @@ _FUNCTIONS = {
         [_element(vector, i) for i in range(int(first), int(last) + 1)]
     ),
     "rotated": lambda vector: np.roll(vector, -1),
+    "permutation": lambda vector: sorted(vector) == list(range(1, len(vector) + 1)),
     "band": lambda below, above: (below, above),
     "triangle": lambda uplo: _PARTS[{"U": "upper", "L": "lower"}.get(uplo, "full")],
     "element": _element,
