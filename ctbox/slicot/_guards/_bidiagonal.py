@@ -1,0 +1,77 @@
+"""Guards of the MB04 routines for the partial singular value decomposition.
+
+MB04XD and MB04YD inherit MB02NY's wrong rotations of U. Each call of it leaves an exact zero on the diagonal.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..._arrays import numeric_array
+from . import Call, named
+
+
+def mb04xd(routine: Call) -> Call:
+    """SLICOT also takes a single row for a tall matrix, and leaves the bases of an empty one unset."""
+
+    def call(*args: Any, **kwargs: Any) -> Any:
+        given = named(routine, args, kwargs) | {"overwrite": False}
+        a = numeric_array(given["a"], "a") if "a" in given else np.zeros(0)
+        if a.ndim == 2 and a.shape[0] == 1 < a.shape[1]:
+            routine(
+                **given | {"a": np.vstack([a, 0 * np.nan_to_num(a)])}
+            )  # names a bad argument as it was given
+            result = routine(**given | {"a": a.T, "jobu": given["jobv"], "jobv": given["jobu"]})
+            return result._replace(u=result.v, v=result.u)
+        result = routine(**given)
+        order = (len(result.q) + 1) // 2
+        for basis in (result.u, result.v):
+            if basis is not None and basis.size and order == 0:
+                np.fill_diagonal(basis, 1)
+                result.inul[:] = True
+        if result.u is not None and order > 1 and not result.q[: order - 1].all():
+            columns = result.u.shape[1]
+            left = np.linalg.svd(a, full_matrices=columns > order)[0]
+            small = result.inul[:columns]
+            result.u[:, small] = left[:, columns - small.sum() :]
+        return result
+
+    return call
+
+
+def mb04yd(routine: Call) -> Call:
+    """Where U may be wrong, diagonalize the matrix fully."""
+
+    def call(*args: Any, **kwargs: Any) -> Any:
+        given = named(routine, args, kwargs) | {"overwrite": False}
+        result = routine(**given)
+        if result.u is None or result.q[:-1].all():
+            return result
+        q, e = (np.asarray(given[name], float).ravel() for name in "qe")
+        left, values, right = np.linalg.svd(np.diag(q) + np.diag(e, 1))
+        factors = {}
+        for name, rotation in [("u", left), ("v", right.T)]:
+            if (old := getattr(result, name)) is not None:
+                is_updated = given[name] is not None and str(given[f"job{name}"]).upper() != "I"
+                start = (
+                    np.asarray(given[name], float).reshape(old.shape) if is_updated else np.eye(*old.shape)
+                )
+                factors[name] = start @ rotation
+        small = np.arange(len(q)) >= len(q) - result.inul.sum()
+        return result._replace(q=values, e=np.zeros_like(e), inul=small, **factors)
+
+    return call
+
+
+def mb04yw(routine: Call) -> Call:
+    """A shifted step on a 2-by-2 block changes the superdiagonal entry that follows the block."""
+
+    def call(*args: Any, **kwargs: Any) -> Any:
+        given = named(routine, args, kwargs)
+        result = routine(**given | {"overwrite": False})
+        if given["k"] is not None and len(result.e):
+            following = int(given["k"]) - 1
+            result.e[following:] = np.ravel(given["e"])[following:]
+        return result
+
+    return call
