@@ -10,11 +10,17 @@ from . import Call, named
 
 
 def mb04di(routine: Call) -> Call:
-    """Release 5.0 has the two values of SGN the wrong way round."""
+    """Release 5.0 divides V1 by the factors, and has the two values of SGN the wrong way round."""
 
     def call(*args: Any, **kwargs: Any) -> Any:
-        sgn = kwargs.get("sgn", "P")
-        return routine(*args, **kwargs | {"sgn": {"P": "N", "N": "P"}.get(str(sgn).upper(), sgn)})
+        given = named(routine, args, kwargs) | {"overwrite": False}
+        shape, job = routine(**given).v1.shape, given["job"].upper()
+        if job in "SB":
+            scale = _factors(np.ravel(given["scale"]), int(given["ilo"]))[:, None]
+            v1, v2 = (np.reshape(given[name], shape) for name in ("v1", "v2"))
+            with np.errstate(all="ignore"):  # the routine reports an overflow
+                given |= {"v1": v1 * scale, "v2": v2 / scale, "job": "P" if job == "B" else "N"}
+        return routine(**given | {"sgn": "N" if given["sgn"].upper() == "P" else "P"})
 
     return call if RELEASE == "5.0" else routine
 
@@ -48,7 +54,7 @@ def mb4dpz(routine: Call) -> Call:
 
 
 def _factors(scale: NDArray[np.float64], ilo: int) -> NDArray[np.float64]:
-    return np.where(np.arange(len(scale)) < ilo - 1, 1.0, scale)
+    return np.where(np.arange(len(scale)) < ilo - 1, 1.0, scale.astype(float))
 
 
 def _rebalance(

@@ -1,4 +1,4 @@
-"""Structured factorizations. The guards of balancing, pencils and bidiagonal matrices have their own modules."""
+"""Structured factorizations. Balancing, pencils and bidiagonal matrices have their own modules."""
 
 from typing import Any
 

@@ -102,6 +102,12 @@ def test_mb04di_undoes_a_symplectic_swap():
     assert_array_equal(t.T @ hamiltonian(a, qg) @ t, hamiltonian(balanced.a, balanced.qg))
 
 
+@needs("mb04di")
+def test_mb04di_scales_symplectically():
+    result = slicot.mb04di([4.0], [[1.0]], [[1.0]], ilo=1)
+    assert (result.v1.item(), result.v2.item()) == (4, 0.25)
+
+
 @needs("mb04hd")
 def test_mb04hd_refuses_full_blocks():
     with pytest.raises(ArgumentError, match="triangular"):
