@@ -21,7 +21,7 @@ def binding_rows(matrices: Array, offsets: Array) -> Mask:
     return np.asarray(nonzero & (offsets > -np.inf))
 
 
-def raise_if_infeasible(rows: Rows, y: Array, u: Array, y_spreads: Array) -> None:
+def raise_if_infeasible(rows: Rows, start: Array, y: Array, u: Array, y_spreads: Array) -> None:
     """Examine the steps at which a failed iteration left the largest violations and multipliers."""
     steps = rows.steps()[: rows.hard]
     spreads = rows.spreads(y_spreads)[: rows.hard]
@@ -35,14 +35,16 @@ def raise_if_infeasible(rows: Rows, y: Array, u: Array, y_spreads: Array) -> Non
     for step in sorted(suspects):
         listed = np.flatnonzero(steps == step)
         matrix = _dense_matrix(rows, listed)
-        rounding = 4 * np.finfo(float).eps * (abs(rows.offsets[listed]) + abs(matrix) @ abs(y[step]))
-        culprits = listed[_contradiction(matrix, values[listed] - rounding)]
-        if len(culprits):
-            names = [_name(rows, int(row)) for row in culprits]
-            raise NumericalError(
-                f"the constraints are infeasible at time step {step}: "
-                f"{', '.join(names[:-1])} and {names[-1]} cannot hold together"
-            )
+        offsets = rows.offsets[listed]
+        for point in (y[step], start[step]):  # the last iterate shows a narrow gap best, unless it diverged
+            rounding = 4 * np.finfo(float).eps * (abs(offsets) + abs(matrix) @ abs(point))
+            culprits = listed[_contradiction(matrix, offsets + matrix @ point - rounding)]
+            if len(culprits):
+                names = [_name(rows, int(row)) for row in culprits]
+                raise NumericalError(
+                    f"the constraints are infeasible at time step {step}: "
+                    f"{', '.join(names[:-1])} and {names[-1]} cannot hold together"
+                )
 
 
 def _contradiction(matrix: Array, values: Array) -> Mask:

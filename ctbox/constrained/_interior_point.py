@@ -51,7 +51,7 @@ def interior_point(
     pairs = len(rows.place) + soft
     y, s, z, soft_u = np.empty((steps, n)), np.empty(pairs), np.empty(pairs), np.empty(soft)
     newton = Factor(np.empty(h.diag.shape), np.empty(h.diag.shape))
-    counts, measures = np.zeros(3, np.int32), np.zeros(5)
+    counts, measures = np.zeros(3, np.int32), np.zeros(6)
     by_step = np.argsort(rows.place[rows.bounds :], kind="stable").astype(np.int32)
     problem = (
         *(h.diag.T, h.low.T, gradient.ravel(), origin.ravel(), start.y.ravel(), start.spreads.ravel()),
@@ -81,7 +81,7 @@ def interior_point(
     error, allowed = measures[:2].tolist()
     u = np.concatenate([z[: rows.hard], soft_u])
     if status != _CONVERGED:
-        raise_if_infeasible(rows, np.where(np.isfinite(y), y, start.y), u, start.spreads)
+        raise_if_infeasible(rows, start.y, y, u, start.spreads)
         causes = {
             _RUNNING: "max_iterations was reached",
             _STALLED: "it stopped making progress",

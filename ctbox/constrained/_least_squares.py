@@ -25,7 +25,7 @@ class Loss:
 
     @property
     def robust(self) -> bool:
-        return self.slope < np.inf
+        return self.slope < 1e100  # no residual reaches a wider threshold
 
     def cost(self, residuals: Array) -> Array:
         size = abs(residuals)

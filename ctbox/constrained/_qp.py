@@ -154,7 +154,7 @@ def solve_qp(
         The symmetric positive definite H has ``h_diag[k]`` on its diagonal and ``h_low[k]`` in block row k,
         block column k - 1. ``h_low[0]`` is not used.
     tol : float, optional
-        Relative accuracy of y.
+        Relative size of the errors left in the Kuhn-Tucker conditions.
     time_axis : {0, -1}, optional
         With -1 the blocks are (rows, columns, N), as in ckbs.
     max_iterations : int, optional

@@ -49,7 +49,7 @@ def smooth(
         The cost of each whitened measurement residual r: ``r**2 / 2``, ``sqrt(2) |r|``, or ``r**2 / 2`` up to
         `huber_threshold` and linear beyond it.
     tol : float, optional
-        Relative accuracy of the states.
+        Relative size of the errors left in the Kuhn-Tucker conditions.
     huber_threshold : float, optional
         In standard deviations.
     max_iterations : int, optional

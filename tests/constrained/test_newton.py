@@ -42,7 +42,7 @@ def test_values_of_ckbs(shape, time_axis):
         assert_allclose(found, CKBS["expected"][name], rtol=1e-11)
 
 
-@pytest.mark.parametrize("n", [1, 2, 3, 4, 5, 7, 8, 9, 15, 16, 21])
+@pytest.mark.parametrize("n", [1, 2, 3, 4, 5, 6, 7, 8, 9, 13, 14, 21])
 @pytest.mark.parametrize("steps", [1, 2, 5])
 def test_against_dense_algebra(steps, n):
     rng = np.random.default_rng(n)

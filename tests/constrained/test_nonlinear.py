@@ -166,6 +166,17 @@ def test_constraint_that_curves_strongly(radius):
     assert_allclose(result.mean, y * radius / 5, atol=1e-6)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_impossible_constraint_never_passes_for_convergence(seed):
+    """Its multiplier grows without bound, and must not drag the stopping rule along."""
+    with pytest.raises(NumericalError, match=r"violated by .* at time step 6"):
+        ship(
+            voyage(seed),
+            constraint=lambda x, t: (x**2).sum(axis=1) + np.where(t == 6, 1, -99),
+            vectorized=True,
+        )
+
+
 def test_line_search_stays_where_a_function_is_defined():
     result = smooth_nonlinear(
         stay, lambda x, t: np.log(x) if x > 0 else x * np.nan, [-3.0] * 4, 1, 1e-2, guess=5

@@ -4,8 +4,10 @@ from types import SimpleNamespace
 
 import mpmath
 import numpy as np
+import piqp
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
 
 from ctbox import ArgumentError, NumericalError, kalman
 from ctbox.constrained import _interior_point, _minimize, smooth
@@ -90,7 +92,7 @@ def test_a_far_bound_that_the_others_push_into():
     """The start violates one row by 0.2 deviations, but meeting it moves the second state by 4."""
     model = Model(np.eye(2), [[1, 0]], np.eye(2), 1, p0=np.eye(2))
     wedge = ([[-1, -0.05], [1, 0]], [-0.2, 0])
-    assert_allclose(smooth(model, [np.nan], upper=5, inequality=wedge).mean, [[0, 4]], atol=1e-7)
+    assert_allclose(smooth(model, [np.nan], upper=5, inequality=wedge, tol=1e-10).mean, [[0, 4]], atol=1e-7)
     with pytest.raises(NumericalError, match="the upper bound of state 1, row 0 and row 1 cannot hold"):
         smooth(model, [np.nan], upper=3, inequality=wedge)
 
@@ -179,6 +181,45 @@ def test_stiff_model_keeps_its_digits(upper):
         h = mpmath.matrix(differences.T @ differences) / q + measured.T * measured
         exact = np.array(mpmath.lu_solve(h, measured.T * mpmath.matrix(y.ravel())), float).ravel()
     assert_allclose(smooth(model, y, upper=bounds).mean.ravel()[free], exact, atol=1e-8)
+
+
+@pytest.mark.parametrize("dt", [0.1, 0.01, 0.001])
+@pytest.mark.parametrize("seed", range(3))
+def test_constraints_that_fight_stiff_dynamics(seed, dt):
+    """A rough corridor makes the multipliers up to 1e10 times those of the start."""
+    model, y = spline_model(dt), noisy_sine(150, dt)[:, None]
+    constraints = random_constraints(np.random.default_rng(seed), 150, 2)
+    result = smooth(model, y, **constraints)
+    x, (matrix, limits) = result.mean, dense_constraints(150, 2, **constraints)
+    pull = np.linalg.solve(model.q, (x[1:] - x[:-1] @ model.a.T).T).T
+    gradient = (x @ model.c.T - y) @ model.c / 0.25
+    gradient += np.vstack([x[0] / 100, pull]) - np.vstack([pull @ model.a, [0, 0]])
+    forces = matrix.T @ result.multipliers.ravel()
+    assert_allclose(-gradient.ravel(), forces, atol=1e-7 * abs(forces).max())
+    slack = limits - matrix @ x.ravel()
+    assert slack.min() > -1e-7
+    assert slack[result.active.ravel()].max() < 1e-7
+    assert result.iterations < 100
+
+
+def test_long_spline_agrees_with_piqp():
+    model, y = spline_model(), noisy_sine(3000)
+    process = sparse.kron(sparse.eye(2999, 3000, 1), np.eye(2)) - sparse.kron(sparse.eye(2999, 3000), model.a)
+    h = process.T @ sparse.kron(sparse.eye(2999), np.linalg.inv(model.q)) @ process
+    h += sparse.diags(np.tile([0.0, 4.0], 3000) + 0.01 * (np.arange(6000) < 2))
+    solver = piqp.SparseSolver()
+    solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-11
+    solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = 1e-14
+    solver.setup(sparse.csc_matrix(h), np.kron(y, [0, -4]), x_l=-np.ones(6000), x_u=np.ones(6000))
+    assert solver.solve() == piqp.PIQP_SOLVED
+    assert_allclose(smooth(model, y, **BOX).mean.ravel(), solver.result.x, atol=1e-7)
+
+
+@pytest.mark.parametrize("threshold", [1e3, 1e12, 1e300, np.inf])
+def test_huber_with_a_wide_threshold_is_gaussian(threshold):
+    y = noisy_sine(100)
+    found = smooth(spline_model(), y, **BOX, loss="huber", huber_threshold=threshold).mean
+    assert_allclose(found, smooth(spline_model(), y, **BOX).mean, atol=1e-7)
 
 
 def test_doubtful_answers_warn_or_raise():

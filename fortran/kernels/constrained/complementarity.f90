@@ -9,16 +9,17 @@ module complementarity
 
 contains
 
-    !> The sum of s z, and how far the worst pair is from having a zero, in units of its spread.
-    pure subroutine pair_errors(pairs, s, z, spreads, gap, worst)
+    !> The sum of s z. In spreads, how far the worst pair is from having a zero, and the largest z.
+    pure subroutine pair_errors(pairs, s, z, spreads, gap, worst, strongest)
         integer, intent(in) :: pairs
         real(dp), intent(in) :: s(pairs), z(pairs), spreads(pairs)
-        real(dp), intent(inout) :: gap, worst
+        real(dp), intent(inout) :: gap, worst, strongest
         integer :: j
 
         do j = 1, pairs
             gap = gap + s(j)*z(j)
             worst = max(worst, min(s(j)/spreads(j), z(j)*spreads(j)))
+            strongest = max(strongest, z(j)*spreads(j))
         end do
     end subroutine pair_errors
 

@@ -81,7 +81,7 @@ contains
         real(dp), intent(inout), target :: per_entry(entries, 3), per_pair(pairs, 6)
         real(dp), intent(inout), target :: pivots(n, n, steps), couplings(n, n, steps)
         integer, intent(inout) :: counts(3)
-        real(dp), intent(inout) :: measures(5)
+        real(dp), intent(inout) :: measures(6)
         type(problem) :: qp
         type(iterate) :: it
         type(progress) :: state
@@ -95,9 +95,10 @@ contains
                      primal=per_pair(:, 1), ds=per_pair(:, 2), dz=per_pair(:, 3), shift=per_pair(:, 4), &
                      weights=per_pair(:, 5), row_work=per_pair(:, 6))
         state = progress(counts(1), counts(2), counts(3), &
-                         measures(1), measures(2), measures(3), measures(4), measures(5))
+                         measures(1), measures(2), measures(3), measures(4), measures(5), measures(6))
         call advance(qp, it, until, state)
         counts = [state%iterations, state%idle, state%status]
-        measures = [state%error, state%allowed, state%best_residual, state%best_gap, state%proximal]
+        measures = [state%error, state%allowed, state%best_residual, state%best_gap, state%proximal, &
+                    state%force]
     end subroutine minimize
 end module constrained_entry

@@ -17,6 +17,7 @@ module interior_point
     public :: problem, iterate, progress, advance
 
     integer, parameter :: status_converged = 0, status_running = 1, status_stalled = 2, status_breakdown = 3
+    integer, parameter :: status_outgrown = 4
     !> A proximal term on the multipliers, in squared spreads. It keeps dependent rows solvable.
     real(dp), parameter :: largest_proximal = 1.0e-14_dp
     !> Iterations without a tenth off the residuals or the gap, after which the method gives up.
@@ -42,6 +43,7 @@ module interior_point
     type :: progress
         integer :: iterations, idle, status
         real(dp) :: error, allowed, best_residual, best_gap, proximal
+        real(dp) :: force  !! the size of the multipliers that the last start allowed for
     end type progress
 
 contains
@@ -55,9 +57,13 @@ contains
         real(dp) :: gap, extent
         integer :: failed
 
-        if (state%iterations == 0) call initialize(qp, it, state)
+        if (state%iterations == 0) call initialize(qp, it, qp%force, state)
         do
             call assess(qp, it, state, gap, extent)
+            if (state%status == status_outgrown) then
+                call initialize(qp, it, state%force, state)
+                cycle
+            end if
             if (state%status /= status_running .or. state%iterations >= until) return
             call factorize_newton(qp, it, state%proximal, failed)
             if (failed /= 0) then
@@ -66,18 +72,20 @@ contains
             end if
             call predict_and_correct(qp, it, gap, state%proximal, extent)
             state%iterations = state%iterations + 1
+            state%idle = state%idle + 1
         end do
     end subroutine advance
 
     !> Begin at start, with every s z near reach*force.
-    subroutine initialize(qp, it, state)
+    subroutine initialize(qp, it, force, state)
         type(problem), intent(in) :: qp
         type(iterate), intent(inout) :: it
-        type(progress), intent(out) :: state
+        real(dp), value :: force
+        type(progress), intent(inout) :: state
         real(dp) :: mu, half, value
         integer :: i, j
 
-        mu = qp%reach*qp%force
+        mu = qp%reach*force
         it%y = qp%start
         call multiply_rows(qp%rows, qp%entries, it%y, it%row_work)
         do j = 1, qp%hard
@@ -95,7 +103,8 @@ contains
             it%s(j + qp%soft) = mu/half + max(value, 0.0_dp)
         end do
         call compute_residuals(qp, it)
-        state = progress(0, 0, status_running, huge(mu), 0.0_dp, huge(mu), huge(mu), largest_proximal)
+        state = progress(state%iterations, 0, status_running, huge(mu), 0.0_dp, huge(mu), huge(mu), &
+                         largest_proximal, force)
     end subroutine initialize
 
     subroutine compute_residuals(qp, it)
@@ -137,27 +146,27 @@ contains
         type(progress), intent(inout) :: state
         real(dp), intent(out) :: gap
         real(dp), intent(out) :: extent  !! of y, in spreads
-        real(dp) :: pair_error, dual_error, residual, moved, inverse
+        real(dp) :: pair_error, primal_error, dual_error, residual, strongest, moved, inverse
         integer :: j, total
 
         total = qp%rows%total
         gap = 0
         pair_error = 0
-        call pair_errors(total, it%s, it%z, qp%spreads, gap, pair_error)
+        strongest = 0
+        call pair_errors(total, it%s, it%z, qp%spreads, gap, pair_error, strongest)
         call pair_errors(qp%soft, it%s(total + 1:), it%z(total + 1:), qp%spreads(qp%hard + 1:), gap, &
-                         pair_error)
-        residual = largest_ratio(total, it%primal, qp%spreads)
+                         pair_error, strongest)
+        primal_error = largest_ratio(total, it%primal, qp%spreads)
         extent = qp%least_extent
         moved = 0
         dual_error = 0
         call measure_entries(it%y, qp%start, it%dual, qp%y_spreads)
-        residual = max(residual, dual_error - 16*epsilon(gap)*qp%force)  ! less the multipliers' rounding
+        residual = max(primal_error, dual_error - 16*epsilon(gap)*strongest)  ! less the multipliers' rounding
 
         ! The error has to be small beside the answer, and beside what the rows change in it.
         state%allowed = max(qp%tol*max(min(extent, moved), 1.0e-6_dp*extent), 16*epsilon(gap)*extent)
         state%error = max(pair_error, residual)
-        state%proximal = largest_proximal*min(1.0_dp, extent/qp%force)
-        state%idle = state%idle + 1
+        state%proximal = largest_proximal*min(1.0_dp, extent/strongest)
         if (residual < 0.9_dp*state%best_residual .and. residual > state%allowed) then
             state%best_residual = residual
             state%idle = 0
@@ -170,6 +179,11 @@ contains
             state%status = status_breakdown
         else if (state%error <= state%allowed .and. state%iterations > 0) then
             state%status = status_converged
+        else if (strongest > 30*state%force .and. primal_error > 1.0e-4_dp*qp%reach &
+                 .and. strongest < 1.0e14_dp*qp%force) then
+            ! Multipliers shrink fast but grow slowly, so it pays to start again from larger ones.
+            state%force = 100*strongest
+            state%status = status_outgrown
         else if (state%idle > patience) then
             state%status = status_stalled
         end if
@@ -254,7 +268,7 @@ contains
             call corrector_shifts(qp%pairs, it%s, it%z, it%ds, it%dz, 0.0_dp, centring*gap/qp%pairs, it%shift)
             call find_direction(qp, it, it%shift, 1 - centring, blocking, curvature)
         end if
-        length = 1/max(blocking/0.99_dp, 1.0_dp)
+        length = 1/max(blocking/max(0.99_dp, 1 - sqrt(centring)), 1.0_dp)
         call take_step(qp, it, length, 1 - centring, proximal, extent)
     end subroutine predict_and_correct
 

@@ -35,6 +35,16 @@ contains
                 integer, parameter :: n = 4
                 include "add_product.inc"
             end block
+        case (5)
+            block
+                integer, parameter :: n = 5
+                include "add_product.inc"
+            end block
+        case (6)
+            block
+                integer, parameter :: n = 6
+                include "add_product.inc"
+            end block
         case default
             block
                 include "add_product.inc"
@@ -69,6 +79,16 @@ contains
                 integer, parameter :: n = 4
                 include "substitute.inc"
             end block
+        case (5)
+            block
+                integer, parameter :: n = 5
+                include "substitute.inc"
+            end block
+        case (6)
+            block
+                integer, parameter :: n = 6
+                include "substitute.inc"
+            end block
         case default
             block
                 include "substitute.inc"
@@ -101,6 +121,16 @@ contains
         case (4)
             block
                 integer, parameter :: n = 4
+                include "inverse_diagonal.inc"
+            end block
+        case (5)
+            block
+                integer, parameter :: n = 5
+                include "inverse_diagonal.inc"
+            end block
+        case (6)
+            block
+                integer, parameter :: n = 6
                 include "inverse_diagonal.inc"
             end block
         case default

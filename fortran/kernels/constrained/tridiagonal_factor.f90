@@ -10,7 +10,7 @@ module tridiagonal_factor
     private
     public :: factorize
 
-    integer, parameter :: blas_from = 16
+    integer, parameter :: blas_from = 14
     !> Weight beyond this, in units of a row's 1/spread**2, would round H away if it were added to it.
     real(dp), parameter :: heavy = 1.0e3_dp
 
@@ -47,6 +47,16 @@ contains
         case (4)
             block
                 integer, parameter :: n = 4
+                include "factorize.inc"
+            end block
+        case (5)
+            block
+                integer, parameter :: n = 5
+                include "factorize.inc"
+            end block
+        case (6)
+            block
+                integer, parameter :: n = 6
                 include "factorize.inc"
             end block
         case default
