@@ -74,7 +74,7 @@ def test_large_lyapunov_on_each_path(discrete, descriptor, n, path):
 @each_method
 @each_domain
 @each_field
-@pytest.mark.parametrize(("n", "m"), [(1, 1), (1, 5), (4, 4), (6, 1), (27, 5), (14, 17)])
+@pytest.mark.parametrize(("n", "m"), [(1, 1), (1, 5), (4, 4), (6, 1), (27, 5), (14, 17), (30, 3), (2, 25)])
 def test_sylvester(method, discrete, complex_data, n, m):
     rng = np.random.default_rng(n + m)
     a, b, c = (noise(rng, *shape, complex_data=complex_data) for shape in [(n, n), (m, m), (n, m)])
@@ -256,6 +256,12 @@ def test_singular_equation_is_refused_in_any_basis(method, discrete, chain):
             SYLVESTER[discrete](moved, -1 if discrete else 0, np.ones(n), method=method)
         with pytest.raises(NumericalError, match="not stable"):
             FACTOR[discrete](moved, np.ones(n))
+
+
+def test_singular_thin_sylvester_equation_is_refused():
+    u = rotation(np.random.default_rng(0), 20)
+    with pytest.raises(NumericalError, match="7 of a and -7 of b"):
+        sylvester(u @ np.diag(np.arange(20.0)) @ u.T, -7, u[:, 0])
 
 
 def test_singular_equation_with_many_solutions_is_refused():

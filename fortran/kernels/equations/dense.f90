@@ -1,4 +1,5 @@
 !> Products, norms and scaling of dense matrices: BLAS 3 for large ones, plain loops for tiny ones.
+!> "unroll 1" keeps a short loop whole until the compiler has turned it into vector operations.
 module dense
     use blas, only: dgemm
     use kinds, only: dp, long
@@ -33,7 +34,9 @@ contains
         do first = 0, m - 1, 4
             height = min(4, m - first)
             do l = 1, k
-                if (form(1:1) == "N") then
+                if (form(1:1) == "N" .and. height == 4) then
+                    rows(:, l) = a(first + 1:first + 4, l)
+                else if (form(1:1) == "N") then
                     rows(:, l) = [(a(first + min(i, height), l), i=1, 4)]
                 else
                     rows(:, l) = [(a(l, first + min(i, height)), i=1, 4)]
@@ -43,10 +46,15 @@ contains
                 column = 0
                 !GCC$ novector
                 do l = 1, k
-                    column = column + rows(:, l)*b(1 + (l - 1)*down + (j - 1)*across)
+                    !GCC$ unroll 1
+                    do i = 1, 4
+                        column(i) = column(i) + rows(i, l)*b(1 + (l - 1)*down + (j - 1)*across)
+                    end do
                 end do
                 if (height == 4 .and. beta == 0) then
                     c(first + 1:first + 4, j) = alpha*column
+                else if (height == 4) then
+                    c(first + 1:first + 4, j) = alpha*column + beta*c(first + 1:first + 4, j)
                 else
                     do i = 1, 4
                         if (i > height) exit
@@ -187,11 +195,15 @@ contains
         real(dp), intent(in) :: v(count), factor
         real(dp) :: partial(4)
         integer(long) :: i
+        integer :: lane
 
         partial = 0
         !GCC$ novector
         do i = 1, count - 3, 4
-            partial = partial + (factor*v(i:i + 3))**2
+            !GCC$ unroll 1
+            do lane = 1, 4
+                partial(lane) = partial(lane) + (factor*v(i + lane - 1))**2
+            end do
         end do
         root_sum_squares = sum(partial)
         do i = count - mod(count, 4_long) + 1, count

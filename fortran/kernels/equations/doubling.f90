@@ -6,11 +6,10 @@ module doubling
     use gauss_jordan, only: eigenvalue_scale, invert
     use kinds, only: dp
     use riccati_equations, only: riccati_equation
+    use tiny_doubling, only: double_tiny, most_steps, padded_order, shift_factor
     implicit none
     private
     public :: solve_by_doubling
-
-    integer, parameter :: most_steps = 40
 
 contains
 
@@ -22,8 +21,12 @@ contains
         real(dp), dimension(equation%n, equation%n) :: a, g
 
         call standard_form(equation, a, g, x)
-        if (.not. equation%discrete) call cayley_transform(equation%n, a, g, x)
-        call iterate(equation%n, a, g, x, gramian, converged)
+        if (equation%n <= padded_order) then
+            call double_tiny(equation%discrete, equation%n, a, g, x, gramian, converged)
+        else
+            if (.not. equation%discrete) call cayley_transform(equation%n, a, g, x)
+            call iterate(equation%n, a, g, x, gramian, converged)
+        end if
         if (converged .and. allocated(equation%e)) call congruence(x, "T", equation%e_inverse)
     end subroutine solve_by_doubling
 
@@ -57,8 +60,7 @@ contains
         real(dp) :: shifted(2*n, 2*n), shift
 
         call assemble()
-        ! The factor avoids the poles of a problem whose poles all have one modulus.
-        shift = 1.13_dp*eigenvalue_scale(2*n, shifted)
+        shift = shift_factor*eigenvalue_scale(2*n, shifted)
         call assemble()
         call add_to_diagonal(shifted, -shift)
         call invert(2*n, shifted)
@@ -102,7 +104,7 @@ contains
             call multiply(a, "NN", previous, closed)
             call flush_tiny(a)
             remaining = frobenius(a)
-            converged = remaining**2 <= eps
+            converged = remaining**2 <= eps*n/2
             if (converged .or. .not. remaining < 1/eps**2) return
             call multiply_symmetric(closed, "NN", inverse, g)
             gramian = frobenius(closed)

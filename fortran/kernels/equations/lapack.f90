@@ -3,7 +3,7 @@ module lapack
     use kinds, only: dp
     implicit none
     private
-    public :: dgetrf, dgees, dgges
+    public :: dgetrf, dgees, dgges, dgeev, dgehrd, dormhr, zgees
 
     interface
         subroutine dgetrf(m, n, a, lda, ipiv, info)
@@ -39,5 +39,49 @@ module lapack
             logical, intent(out) :: bwork(*)
             integer, intent(out) :: sdim, info
         end subroutine dgges
+
+        subroutine dgeev(jobvl, jobvr, n, a, lda, wr, wi, vl, ldvl, vr, ldvr, work, lwork, info)
+            import :: dp
+            implicit none
+            character, intent(in) :: jobvl, jobvr
+            integer, intent(in) :: n, lda, ldvl, ldvr, lwork
+            real(dp), intent(inout) :: a(lda, *)
+            real(dp), intent(out) :: wr(*), wi(*), vl(ldvl, *), vr(ldvr, *), work(*)
+            integer, intent(out) :: info
+        end subroutine dgeev
+
+        subroutine dgehrd(n, ilo, ihi, a, lda, tau, work, lwork, info)
+            import :: dp
+            implicit none
+            integer, intent(in) :: n, ilo, ihi, lda, lwork
+            real(dp), intent(inout) :: a(lda, *)
+            real(dp), intent(out) :: tau(*), work(*)
+            integer, intent(out) :: info
+        end subroutine dgehrd
+
+        subroutine dormhr(side, trans, m, n, ilo, ihi, a, lda, tau, c, ldc, work, lwork, info)
+            import :: dp
+            implicit none
+            character, intent(in) :: side, trans
+            integer, intent(in) :: m, n, ilo, ihi, lda, ldc, lwork
+            real(dp), intent(in) :: tau(*)
+            real(dp), intent(inout) :: a(lda, *), c(ldc, *)
+            real(dp), intent(out) :: work(*)
+            integer, intent(out) :: info
+        end subroutine dormhr
+
+        subroutine zgees(jobvs, sort, selection, n, a, lda, sdim, w, vs, ldvs, work, lwork, rwork, &
+                         bwork, info)
+            import :: dp
+            implicit none
+            character, intent(in) :: jobvs, sort
+            integer, intent(in) :: selection  !! as in dgees
+            integer, intent(in) :: n, lda, ldvs, lwork
+            complex(dp), intent(inout) :: a(lda, *)
+            complex(dp), intent(out) :: w(*), vs(ldvs, *), work(*)
+            real(dp), intent(out) :: rwork(*)
+            logical, intent(out) :: bwork(*)
+            integer, intent(out) :: sdim, info
+        end subroutine zgees
     end interface
 end module lapack

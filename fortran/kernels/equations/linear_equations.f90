@@ -17,7 +17,7 @@ module linear_equations
         procedure(solver), deferred :: solve
         procedure(subtraction), deferred :: subtract
         procedure(perturbation), deferred :: perturb
-        procedure :: solve_checked, sensitivity, relative_residual
+        procedure :: solve_checked, sensitivity, estimate_separation, relative_residual
     end type linear_equation
 
     abstract interface
@@ -74,7 +74,9 @@ contains
         report%residual = self%relative_residual(c, x)
         order = max(size(x, 1), size(x, 2))
         condition = max(1/self%separation, relative(self%size*frobenius(x), frobenius(c)))
-        if (condition <= 40 + 2*order**2 .and. report%residual <= 4*eps .and. .not. must_refine) return
+        ! Refinement is cheap insurance for a small equation. A large one is left as accurate as SLICOT's.
+        if (condition <= min(40 + 2*order**2 + order**4/100, 1/suspicious) .and. report%residual <= 6*eps &
+            .and. .not. must_refine) return
 
         call refine(self, c, x, may_refine, first, remaining)
         report%uncertainty = first
@@ -138,6 +140,18 @@ contains
             sensitivity = max(sensitivity, relative(frobenius(change), frobenius(x))/(jitter_ulps/2))
         end do
     end function sensitivity
+
+    !> Where no eigenvalues are at hand, let the growth of a typical solution stand for their separation.
+    subroutine estimate_separation(self, rows, columns)
+        class(linear_equation), intent(inout) :: self
+        integer, intent(in) :: rows, columns
+        real(dp) :: x(rows, columns)
+
+        call fill_with_noise(x, 1.0_dp)
+        call self%solve(x)
+        self%separation = 0
+        if (is_finite(x)) self%separation = 1/(self%size*frobenius(x))
+    end subroutine estimate_separation
 
     real(dp) function relative_residual(self, c, x)
         class(linear_equation), intent(in) :: self
@@ -211,8 +225,10 @@ contains
     subroutine keep_if_worthwhile(left, right, kept)
         real(dp), contiguous, intent(inout) :: left(:), right(:)
         logical, intent(out) :: kept
+        integer :: mild
 
-        kept = maxval(left) > 16*minval(left) .or. maxval(right) > 16*minval(right)
+        mild = max(16, min(size(left), 256))  ! a large equation would also pay for a refinement
+        kept = maxval(left) > mild*minval(left) .or. maxval(right) > mild*minval(right)
         if (kept) return
         left = 1
         right = 1

@@ -19,6 +19,7 @@ module lyapunov
     type, extends(linear_equation), public :: lyapunov_equation
         real(dp), allocatable :: a(:, :), e(:, :)
         real(dp), allocatable :: e_inverse(:, :), reduced_a(:, :)  !! only if E is well-conditioned
+        real(dp) :: given_size  !! the size before balancing
         type(schur_form) :: form
     contains
         procedure :: solve, subtract, perturb, scale_units, measure, divide_by_e, factor
@@ -53,6 +54,7 @@ contains
         call equation%divide_by_e()
         if (.not. equation%by_slicot) then
             if (size(q, 1) >= smallest_smith_order) call try_doubling(equation, q, x, report, done)
+            if (done .and. balanced) done = suits_given_units()
             if (.not. done) call try_schur(by_schur)
             ! Without E, SLICOT would only repeat the same algorithm.
             done = report%status == solved .and. report%uncertainty < 1e-9_dp
@@ -73,8 +75,23 @@ contains
             call equation%factor(vectors=.true.)
             if (.not. equation%form%converged) return
             equation%separation = separation(equation%form, equation%form, equation%discrete)
-            call equation%solve_checked(q, x, .not. slicot_only, balanced, report)
+            call equation%solve_checked(q, x, .not. slicot_only, .false., report)
+            if (report%status /= solved .or. report%path /= path .or. .not. balanced) return
+            if (suits_given_units()) return
+            call equation%solve_checked(q, x, .not. slicot_only, .true., report)
         end subroutine try_schur
+
+        !> Whether the residual is at rounding level in the caller's units too, as balancing does not ensure.
+        logical function suits_given_units()
+            real(dp), allocatable :: residual(:, :), given_x(:, :)
+
+            allocate (residual, source=q)
+            allocate (given_x, source=x)
+            call equation%subtract(x, residual, precise=.false.)
+            call rescale(residual, 1/left, 1/left)
+            call rescale(given_x, right, right)
+            suits_given_units = frobenius(residual) <= 2*eps*equation%given_size*frobenius(given_x)
+        end function suits_given_units
     end subroutine solve_lyapunov
 
     subroutine try_doubling(equation, c, x, report, done)
@@ -105,10 +122,15 @@ contains
         real(dp), contiguous, intent(out) :: left(:), right(:)
         integer, intent(inout) :: shift
         logical, intent(out) :: balanced
+        integer :: given_shift
 
+        given_shift = shift
+        self%given_size = 0
         call balance(self%a, left, right, self%e)
         call keep_if_worthwhile(left, right, balanced)
         if (balanced) then
+            call self%measure()
+            if (self%size <= huge(self%size)) self%given_size = self%size
             call rescale(self%a, left, right)
             if (allocated(self%e)) call rescale(self%e, left, right)
         end if
@@ -118,6 +140,7 @@ contains
         else if (allocated(self%e)) then
             call normalize(self%a, -2, shift, partner=self%e)
         end if
+        if (balanced) self%given_size = scale(self%given_size, shift - given_shift)
         call self%measure()
     end subroutine scale_units
 

@@ -113,15 +113,19 @@ contains
         type(candidate), intent(in) :: it
         real(dp), intent(in) :: gramian
         type(lyapunov_equation), intent(inout) :: loop
-        real(dp) :: residual, margin, allowance
+        real(dp) :: residual, margin, allowance, order
 
         residual = frobenius(it%residual)
-        allowance = (16 + equation%n)*eps
-        passes = residual <= allowance*it%terms .and. it%w_condition <= 1e3_dp*equation%n
+        order = equation%n
+        ! A Schur method leaves a residual of about eps |G| |X|**2, which can be far above eps |X G X|.
+        allowance = relative(frobenius(equation%b)**2*frobenius(it%w_inverse)*frobenius(it%x)**2, &
+                             it%terms*max(1, equation%m)*sqrt(order))
+        allowance = eps*(16 + order + min(allowance, order**2/4))
+        passes = residual <= allowance*it%terms .and. it%w_condition <= 1e3_dp*order
         if (.not. passes) return
         call close_loop(equation, it, .false., loop)
         margin = stability_margin(loop%form, equation%discrete)
-        allowance = allowance*(16 + equation%n)
+        allowance = allowance*(16 + order)
         passes = residual + eps*it%bound <= allowance*margin*solution_size(equation, it, loop) &
                  .and. is_clear_of_boundary(equation, it, margin, gramian)
     end function passes_as_is

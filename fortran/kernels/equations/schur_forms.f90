@@ -3,7 +3,7 @@ module schur_forms
     use dense, only: frobenius, relative
     use francis, only: small_schur
     use kinds, only: dp
-    use lapack, only: dgees, dgges
+    use lapack, only: dgees, dgeev, dgges
     implicit none
     private
     public :: separation, stability_margin
@@ -53,16 +53,19 @@ contains
         integer, intent(in) :: n
         logical, intent(in) :: vectors
         real(dp), allocatable :: work(:)
-        real(dp) :: re(n), im(n), optimal(1)
+        real(dp) :: re(n), im(n), optimal(1), left(1), right(1)
         logical :: unused(1)
         integer :: sorted, info
 
-        if (.not. vectors) allocate (self%u(1, 1))
-        call dgees(merge("V", "N", vectors), "N", 0, n, self%t, n, sorted, re, im, self%u, size(self%u, 1), &
-                   optimal, -1, unused, info)
-        allocate (work(int(optimal(1))))
-        call dgees(merge("V", "N", vectors), "N", 0, n, self%t, n, sorted, re, im, self%u, size(self%u, 1), &
-                   work, size(work), unused, info)
+        if (vectors) then
+            call dgees("V", "N", 0, n, self%t, n, sorted, re, im, self%u, n, optimal, -1, unused, info)
+            allocate (work(int(optimal(1))))
+            call dgees("V", "N", 0, n, self%t, n, sorted, re, im, self%u, n, work, size(work), unused, info)
+        else
+            call dgeev("N", "N", n, self%t, n, re, im, left, 1, right, 1, optimal, -1, info)
+            allocate (work(int(optimal(1))))
+            call dgeev("N", "N", n, self%t, n, re, im, left, 1, right, 1, work, size(work), info)
+        end if
         self%alpha = cmplx(re, im, dp)
         self%converged = info == 0
     end subroutine lapack_schur

@@ -3,8 +3,9 @@ module sylvester
     use balancing, only: balance
     use dense, only: frobenius, largest, multiply, power_of_two, rescale
     use extended, only: matrix_sum
+    use hessenberg_schur, only: hessenberg_schur_form
     use kinds, only: dp
-    use linear_equations, only: jitter, keep_if_worthwhile, linear_equation, normalize, restore
+    use linear_equations, only: jitter, keep_if_worthwhile, linear_equation, normalize, restore, suspicious
     use outcomes, only: by_schur, by_slicot, no_schur_form, outcome, solved
     use schur_forms, only: schur_form, separation
     use slicot, only: sb04pd
@@ -17,6 +18,8 @@ module sylvester
     type, extends(linear_equation), public :: sylvester_equation
         real(dp), allocatable :: a(:, :), f(:, :)
         type(schur_form) :: a_form, f_form
+        type(hessenberg_schur_form) :: thin_form
+        logical :: is_thin
     contains
         procedure :: solve, subtract, perturb
     end type sylvester_equation
@@ -57,10 +60,25 @@ contains
         end if
 
         report = outcome(status=no_schur_form, path=merge(by_slicot, by_schur, equation%by_slicot))
-        call equation%a_form%of_matrix(equation%a, vectors=.true., standard=equation%by_slicot)
-        call equation%f_form%of_matrix(equation%f, vectors=.true., standard=equation%by_slicot)
-        if (.not. (equation%a_form%converged .and. equation%f_form%converged)) return
-        equation%separation = separation(equation%a_form, equation%f_form, equation%discrete)
+        if (.not. equation%size <= huge(unit)) return
+        equation%is_thin = maxval(shape(c)) >= 8 + 4*minval(shape(c)) .and. .not. equation%by_slicot
+        if (equation%is_thin) then
+            if (size(c, 1) > size(c, 2)) then
+                call equation%thin_form%reduce(equation%a, equation%f)
+            else
+                call equation%thin_form%reduce(equation%f, equation%a)
+            end if
+            if (.not. equation%thin_form%converged) return
+            call equation%estimate_separation(size(c, 1), size(c, 2))
+            ! A Hessenberg form can blur what a Schur form keeps exact, so doubt is left to the latter.
+            equation%is_thin = equation%separation > suspicious
+        end if
+        if (.not. equation%is_thin) then
+            call equation%a_form%of_matrix(equation%a, vectors=.true., standard=equation%by_slicot)
+            call equation%f_form%of_matrix(equation%f, vectors=.true., standard=equation%by_slicot)
+            if (.not. (equation%a_form%converged .and. equation%f_form%converged)) return
+            equation%separation = separation(equation%a_form, equation%f_form, equation%discrete)
+        end if
         call equation%solve_checked(c, x, .not. equation%by_slicot, a_balanced .or. f_balanced, report)
         if (report%status == solved) call restore(x, shift, a_right, f_right, report)
     end subroutine solve_sylvester
@@ -80,6 +98,12 @@ contains
                         m, n, self%a_form%t, m, self%a_form%u, m, self%f_form%t, n, self%f_form%u, n, c, m, &
                         factor, work, size(work), info)
             c = c/merge(factor, 0.0_dp, info == 0)
+        else if (self%is_thin .and. m > n) then
+            call self%thin_form%solve(self%discrete, m, n, c)
+        else if (self%is_thin) then
+            work = transpose(c)
+            call self%thin_form%solve(self%discrete, n, m, work)
+            c = transpose(work)
         else
             allocate (work(m, n))
             call multiply(work, "TN", self%a_form%u, c)

@@ -158,38 +158,43 @@ contains
         end if
     end function block_start
 
-    !> An equation with m, n <= 2, as a linear system in its m n unknowns.
+    !> An equation with m, n <= 2, as a linear system. A block of order 1 is doubled into a multiple of the
+    !> identity, so that there are always four unknowns and the loops unroll.
     subroutine solve_block(discrete, m, n, t, ldt, s, lds, c, ldc)
         logical, intent(in) :: discrete
         integer, intent(in) :: m, n, ldt, lds, ldc
         real(dp), intent(in) :: t(ldt, *), s(lds, *)
         real(dp), intent(inout) :: c(ldc, *)
-        real(dp), parameter :: identity(2, 2) = reshape([1, 0, 0, 1], [2, 2])
-        real(dp) :: rows(4, 4), x(4), held(4), factor
-        integer :: i, j, k, l, pivot, order
+        real(dp) :: rows(4, 4), x(4), held(4), reciprocals(4), t1(2), t2(2), s1(2), s2(2), factor, best
+        integer :: i, k, pivot
 
         if (m*n == 1) then
             c(1, 1) = c(1, 1)/merge(t(1, 1)*s(1, 1) - 1, t(1, 1) + s(1, 1), discrete)
             return
         end if
-        order = m*n
-        rows = 0
-        do j = 1, n
-            do i = 1, m
-                x(i + m*(j - 1)) = c(i, j)
-                do l = 1, n
-                    do k = 1, m
-                        rows(k + m*(l - 1), i + m*(j - 1)) = &
-                            merge(t(i, k)*s(j, l) - identity(i, k)*identity(j, l), &
-                                  t(i, k)*identity(j, l) + identity(i, k)*s(j, l), discrete)
-                    end do
-                end do
-            end do
-        end do
-        do k = 1, order - 1
+        t1 = [t(1, 1), (m - 1)*t(1, m)]
+        t2 = [(m - 1)*t(m, 1), t(m, m)]
+        s1 = [s(1, 1), (n - 1)*s(1, n)]
+        s2 = [(n - 1)*s(n, 1), s(n, n)]
+        x = [c(1, 1), c(m, 1), c(1, n), c(m, n)]
+        if (discrete) then
+            rows(:, 1) = [t1(1)*s1(1) - 1, t1(2)*s1(1), t1(1)*s1(2), t1(2)*s1(2)]
+            rows(:, 2) = [t2(1)*s1(1), t2(2)*s1(1) - 1, t2(1)*s1(2), t2(2)*s1(2)]
+            rows(:, 3) = [t1(1)*s2(1), t1(2)*s2(1), t1(1)*s2(2) - 1, t1(2)*s2(2)]
+            rows(:, 4) = [t2(1)*s2(1), t2(2)*s2(1), t2(1)*s2(2), t2(2)*s2(2) - 1]
+        else
+            rows(:, 1) = [t1(1) + s1(1), t1(2), s1(2), 0.0_dp]
+            rows(:, 2) = [t2(1), t2(2) + s1(1), 0.0_dp, s1(2)]
+            rows(:, 3) = [s2(1), 0.0_dp, t1(1) + s2(2), t1(2)]
+            rows(:, 4) = [0.0_dp, s2(1), t2(1), t2(2) + s2(2)]
+        end if
+        !GCC$ unroll 4
+        do k = 1, 4
             pivot = k
-            do i = k + 1, order
-                if (abs(rows(k, i)) > abs(rows(k, pivot))) pivot = i
+            best = abs(rows(k, k))
+            do i = k + 1, 4
+                pivot = merge(i, pivot, abs(rows(k, i)) > best)
+                best = max(best, abs(rows(k, i)))
             end do
             held = rows(:, pivot)
             rows(:, pivot) = rows(:, k)
@@ -197,19 +202,20 @@ contains
             factor = x(pivot)
             x(pivot) = x(k)
             x(k) = factor
-            do i = k + 1, order
-                factor = rows(k, i)/held(k)
+            reciprocals(k) = 1/held(k)
+            do i = k + 1, 4
+                factor = rows(k, i)*reciprocals(k)
                 rows(:, i) = rows(:, i) - factor*held
                 x(i) = x(i) - factor*x(k)
             end do
         end do
-        do k = order, 1, -1
-            x(k) = (x(k) - sum(rows(k + 1:order, k)*x(k + 1:order)))/rows(k, k)
-        end do
-        do j = 1, n
-            do i = 1, m
-                c(i, j) = x(i + m*(j - 1))
-            end do
-        end do
+        x(4) = x(4)*reciprocals(4)
+        x(3) = (x(3) - rows(4, 3)*x(4))*reciprocals(3)
+        x(2) = (x(2) - rows(4, 2)*x(4) - rows(3, 2)*x(3))*reciprocals(2)
+        x(1) = (x(1) - rows(4, 1)*x(4) - rows(3, 1)*x(3) - rows(2, 1)*x(2))*reciprocals(1)
+        c(m, n) = x(4)
+        c(1, n) = x(3)
+        c(m, 1) = x(2)
+        c(1, 1) = x(1)
     end subroutine solve_block
 end module triangular
