@@ -4,6 +4,7 @@ Each peer gets its fastest routine, with B inv(R) B' formed beforehand, and copi
 ctbox's times include its checks, the gain and the poles.
 """
 
+import subprocess
 import sys
 from collections import Counter
 
@@ -43,7 +44,7 @@ def structure(n, m, discrete):
 
 
 def riccati(n, m, discrete, plant=random_plant, spread=0, blind=False):
-    """`spread` gives the states units of 10**-spread to 10**spread. A `blind` Q is 0: least-effort control."""
+    """The states have units of 10**-spread to 10**spread. A `blind` Q is 0: least-effort control."""
     a, b = plant(n, m, discrete)
     units = np.geomspace(10.0**-spread, 10.0**spread, n)
     a, b, q, r = units[:, None] * a / units, units[:, None] * b, np.diag(units**-2) * (not blind), np.eye(m)
@@ -158,13 +159,33 @@ def path_rows():
         r = np.eye(b.shape[-1])
         paths = equations.care(a, b, q, r, on_error="nan").method
         cells = []
-        for chosen in (paths == "doubling", paths == "doubling+refinement", np.char.startswith(paths, "slicot")):
+        for chosen in (
+            paths == "doubling",
+            paths == "doubling+refinement",
+            np.char.startswith(paths, "slicot"),
+        ):
             cells.append(f"{chosen.mean():.1%}")
             if chosen.any():
                 part = a[chosen], b[chosen], q[chosen], r
                 seconds = race({"": lambda part=part: equations.care(*part, workers=1)}, rounds=1)[""]
                 cells[-1] += f", {duration(seconds / chosen.sum())}"
         yield name, *cells, f"{np.mean(paths == 'none'):.1%}"
+
+
+def memory_row(call):
+    """Peak memory of one call in a new process, in matrices of order n."""
+    script = """
+import sys, numpy as np
+from ctbox.equations import care, lyap
+def peak(): return next(1024 * int(line.split()[1]) for line in open("/proc/self/status") if "VmHWM" in line)
+n = int(sys.argv[2])
+a, q = np.random.default_rng(0).standard_normal((n, n)), np.eye(n)
+before = peak()
+eval(sys.argv[1])
+print(round((peak() - before) / a.nbytes))
+"""
+    command = [sys.executable, "-P", "-c", script, call]
+    return call, *(subprocess.check_output([*command, str(n)], text=True).strip() for n in (300, 600))
 
 
 def is_wanted(name):
@@ -178,3 +199,7 @@ if __name__ == "__main__":
     )
     if is_wanted("paths"):
         print_table(["care, n=6", "Doubling", "Refined", "Fell back to SLICOT", "Refused"], path_rows())
+    if is_wanted("memory"):
+        print_table(
+            ["Peak memory / 8 n²", "n=300", "n=600"], map(memory_row, ["care(a, q, q, q)", "lyap(a, q)"])
+        )

@@ -124,9 +124,12 @@ def _name_bad_argument(family: Family, arrays: Sequence[Matrix | None], is_asymm
 
 
 def _worst_asymmetry(array: Matrix) -> tuple[float, Shape]:
-    array = np.atleast_2d(array) / 2
-    largest = abs(array).max(axis=(-2, -1), keepdims=True)
-    skew = abs(array - array.conj().mT) / np.where(largest, largest, 1)
+    """The entry that is furthest beyond what the kernels allow, and by how much."""
+    array = np.atleast_2d(array)
+    largest = abs(array / 2).max(axis=(-2, -1), keepdims=True)
+    array = array / np.where(largest, largest, 1)
+    roots = np.sqrt(abs(np.diagonal(array, axis1=-2, axis2=-1)))[..., None]
+    skew = abs(array - array.conj().mT) / np.maximum(2e-13, 1e-9 * roots * roots.mT)
     return skew.max(), tuple(int(i) for i in np.unravel_index(np.argmax(skew), skew.shape))
 
 

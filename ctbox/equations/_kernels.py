@@ -14,6 +14,7 @@ from ._families import Family, Layout, Matrix, layout_of, spread
 _ABSENT = np.zeros(1)
 _SLICOT_ONLY = 2
 _LARGE_ORDER = 1000
+_COPIES_OF_THE_DATA = 10
 
 
 @cache
@@ -29,8 +30,8 @@ def run(
     outputs: list[Matrix] = [np.empty(shape, dtype) for shape, dtype in output_shapes]
     if is_empty:
         return outputs, np.zeros((*batch, 4)), True
-    if n + m > _LARGE_ORDER:
-        np.empty((40, n + m, max(n, m)))  # a MemoryError here, since Fortran would stop the process instead
+    if n + m > _LARGE_ORDER:  # raise MemoryError here, where Fortran would stop the process
+        np.empty(_COPIES_OF_THE_DATA * sum(map(prod, layout.matrix_shapes)))
     if slicot_only:
         options |= _SLICOT_ONLY
     solve = procedure(family.kernel + "_batch")

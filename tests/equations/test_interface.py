@@ -115,6 +115,11 @@ def test_bad_arguments(change, message):
         care(**(dict.fromkeys("abqr", np.eye(2)) | change))
 
 
+def test_a_large_entry_does_not_hide_asymmetry():
+    with pytest.raises(ArgumentError, match=r"q\[1, 2\] is 0.5 and q\[2, 1\] is 0"):
+        lyap(-np.eye(3), [[1e12, 0, 0], [0, 1, 0.5], [0, 0, 1]])
+
+
 def test_complex_q_has_to_be_hermitian():
     with pytest.raises(ArgumentError, match="q is not Hermitian"):
         lyap(-np.eye(2), [[1, 1j], [1j, 1]])

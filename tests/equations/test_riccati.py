@@ -127,8 +127,14 @@ def test_unstable_mode_that_q_does_not_see_is_mirrored(method, discrete, seed):
     result = SOLVERS[discrete](a, b, q, 1, method=method)
     assert_stabilizing(discrete, result, a, b, q, np.eye(1))
     assert abs(result.poles - (0.5 if discrete else -2)).min() < 1e-11
-    if seed == 0:
-        assert result.method.startswith("slicot")
+
+
+def test_the_fallback_is_recorded():
+    """With Q = 0, doubling stays at X = 0, which does not stabilize."""
+    identity = np.eye(5)
+    continuous, discrete = care(identity, identity, 0 * identity, identity), dare(2, 1, 0, 1)
+    assert_allclose([*continuous.x.diagonal(), discrete.x.item()], [2] * 5 + [3], rtol=1e-15)
+    assert continuous.method == discrete.method == "slicot+refinement"
 
 
 @each_method

@@ -244,21 +244,24 @@ contains
         if (.not. is_finite) is_finite = all(abs(a) <= huge(a))
     end function is_finite
 
-    !> Whether A - A' is small enough to be rounding error, even from a product with some cancellation.
+    !> Whether A - A' could be rounding error, even that of a product with some cancellation: each entry is
+    !> small beside its own two diagonal entries, or tiny beside the whole matrix.
     pure logical function is_symmetric(a)
         real(dp), contiguous, intent(in) :: a(:, :)
-        real(dp) :: skew
+        real(dp) :: skew, negligible
         integer :: i, j
 
-        skew = 0
+        is_symmetric = .false.
+        negligible = -1
         do j = 2, size(a, 1)
-            !GCC$ novector
             do i = 1, j - 1
-                skew = max(skew, abs(a(i, j) - a(j, i)))
+                skew = abs(a(i, j) - a(j, i))
+                if (skew <= max(negligible, 0.0_dp)) cycle
+                if (negligible < 0) negligible = 1e-13_dp*largest(a)
+                if (skew > max(negligible, 1e-9_dp*sqrt(abs(a(i, i)))*sqrt(abs(a(j, j))))) return
             end do
         end do
-        is_symmetric = skew == 0
-        if (.not. is_symmetric) is_symmetric = skew <= 1e-10_dp*largest(a)
+        is_symmetric = .true.
     end function is_symmetric
 
     !> The power of two in (x/2, x], which scales without rounding; 1 if x is 0 or not finite.

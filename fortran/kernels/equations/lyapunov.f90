@@ -19,6 +19,7 @@ module lyapunov
     type, extends(linear_equation), public :: lyapunov_equation
         real(dp), allocatable :: a(:, :), e(:, :)
         real(dp), allocatable :: e_inverse(:, :), reduced_a(:, :)  !! only if E is well-conditioned
+        real(dp) :: e_condition
         real(dp) :: given_size  !! the size before balancing
         type(schur_form) :: form
     contains
@@ -75,6 +76,7 @@ contains
             call equation%factor(vectors=.true.)
             if (.not. equation%form%converged) return
             equation%separation = separation(equation%form, equation%form, equation%discrete)
+            if (path == by_schur) equation%separation = equation%separation/equation%e_condition
             call equation%solve_checked(q, x, .not. slicot_only, .false., report)
             if (report%status /= solved .or. report%path /= path .or. .not. balanced) return
             if (suits_given_units()) return
@@ -158,11 +160,11 @@ contains
     !> Trade the QZ algorithm for inv(E) A if refinement can win back what that loses, or else choose SLICOT.
     subroutine divide_by_e(self)
         class(lyapunov_equation), intent(inout) :: self
-        real(dp) :: condition
 
+        self%e_condition = 1
         if (self%by_slicot .or. .not. allocated(self%e)) return
-        call invert_with_condition(self%e, self%e_inverse, condition)
-        self%by_slicot = condition > 1e3_dp*size(self%e, 1)
+        call invert_with_condition(self%e, self%e_inverse, self%e_condition)
+        self%by_slicot = self%e_condition > 1e3_dp*size(self%e, 1)
         if (self%by_slicot) return
         self%reduced_a = self%a
         call multiply(self%reduced_a, "NN", self%e_inverse, self%a)

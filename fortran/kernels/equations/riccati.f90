@@ -5,8 +5,8 @@ module riccati
     use doubling, only: solve_by_doubling
     use kinds, only: dp
     use lyapunov, only: lyapunov_equation
-    use outcomes, only: by_doubling, by_slicot, near_boundary, no_solution, outcome, overflow, refined, &
-                        singular_e, singular_r, solved
+    use outcomes, only: by_doubling, by_schur, by_slicot, near_boundary, no_solution, outcome, overflow, &
+                        refined, singular_e, singular_r, solved
     use riccati_equations, only: candidate, riccati_equation, riccati_units
     use riccati_slicot, only: solve_by_slicot
     use schur_forms, only: stability_margin
@@ -15,11 +15,12 @@ module riccati
     public :: solve_riccati
 
     !> Relative errors at which the search for a better solution ends, and at which a solution is refused.
-    real(dp), parameter :: good_enough = 1e-10_dp, hopeless = 0.02_dp
+    real(dp), parameter :: good_enough = 1e-7_dp, hopeless = 0.02_dp
     real(dp), parameter :: singular = 0.1_dp/eps  !! as a condition number
 
-    integer, parameter :: try_doubling = 1, try_zero = 2, try_hamiltonian = 3, try_pencil = 4, &
+    integer, parameter :: try_zero = 1, try_doubling = 2, try_hamiltonian = 3, try_pencil = 4, &
                           try_given_units = 5
+    integer, parameter :: paths(5) = [by_schur, by_doubling, by_slicot, by_slicot, by_slicot]
 
 contains
 
@@ -48,10 +49,10 @@ contains
         if (report%status /= no_solution) return
 
         allocate (it%x(equation%n, equation%n))
-        do attempt = try_doubling, try_given_units
+        do attempt = try_zero, try_given_units
             call propose(equation, units, attempt, slicot_only, it%x, gramian, found)
             if (.not. found) cycle
-            trial = outcome(path=merge(by_doubling, by_slicot, attempt == try_doubling))
+            trial = outcome(path=paths(attempt))
             call equation%evaluate(it)
             passes = .false.
             if (attempt == try_doubling) passes = passes_as_is(equation, it, gramian, loop)
@@ -87,12 +88,12 @@ contains
         gramian = 0
         may_invert = .not. slicot_only .and. max(equation%r_condition, equation%e_condition**2) < 1e12_dp
         select case (attempt)
-        case (try_doubling)
-            if (may_invert) call solve_by_doubling(equation, x, gramian, found)
         case (try_zero)
             ! A stable plant with no cost has X = 0, and any rounding error would be large beside that.
             x = 0
             found = all(equation%q == 0)
+        case (try_doubling)
+            if (may_invert) call solve_by_doubling(equation, x, gramian, found)
         case (try_hamiltonian)
             if (may_invert .and. .not. (equation%discrete .or. allocated(equation%e))) then
                 call solve_by_slicot(equation, .true., x, found)
