@@ -36,3 +36,9 @@ def named(routine: Call, args: tuple[Any, ...], kwargs: dict[str, Any]) -> dict[
         routine(*args, **kwargs)  # raises Python's own TypeError
     defaults = dict(zip(reversed(positional), reversed(routine.__defaults__ or ()), strict=False))
     return defaults | (routine.__kwdefaults__ or {}) | dict(zip(positional, args, strict=False)) | kwargs
+
+
+def getter(routine: Call, name: str) -> Callable[[tuple[Any, ...], dict[str, Any]], Any]:
+    """Reads one argument of a call, or None if it was left out. Quicker than ``named``."""
+    position = routine.__code__.co_varnames.index(name)
+    return lambda args, kwargs: args[position] if position < len(args) else kwargs.get(name)
