@@ -17,7 +17,7 @@ def call_transposed(routine: Call, inputs: dict[str, Any], names: tuple[str, ...
     try:
         return routine(**inputs | modes | {name: transposed(inputs[name]) for name in names})
     except (ArgumentError, KeyError, TypeError, ValueError):
-        routine(**inputs)  # the spec skips SLICOT in the caller's mode
+        routine(**inputs)  # raises the same error, before SLICOT runs
         raise
 
 

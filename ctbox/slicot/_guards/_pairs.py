@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from ...errors import ArgumentError
-from . import Call, named
+from . import Call, getter
 
 
-def _unpaired_pole(inputs: dict[str, Any]) -> tuple[int, complex] | None:
-    with suppress(KeyError, TypeError, ValueError):  # the routine names these
-        poles = enumerate(map(complex, np.asarray(inputs["wr"]).tolist(), np.asarray(inputs["wi"]).tolist()))
+def _unpaired_pole(wr: Any, wi: Any) -> tuple[int, complex] | None:
+    with suppress(TypeError, ValueError):  # the routine names these
+        poles = enumerate(map(complex, np.asarray(wr).tolist(), np.asarray(wi).tolist()))
         for index, pole in poles:
             if not cmath.isfinite(pole):
                 break
@@ -22,15 +22,16 @@ def _unpaired_pole(inputs: dict[str, Any]) -> tuple[int, complex] | None:
 
 
 def with_paired_poles(routine: Call) -> Call:
+    wr, wi = getter(routine, "wr"), getter(routine, "wi")
+
     def call(*args: Any, **kwargs: Any) -> Any:
-        inputs = named(routine, args, kwargs)
-        if unpaired := _unpaired_pole(inputs):
-            routine(**inputs | {"overwrite": ...})  # checks the arguments only
+        if unpaired := _unpaired_pole(wr(args, kwargs), wi(args, kwargs)):
+            routine(*args, **kwargs | {"overwrite": ...})  # checks the arguments only
             raise ArgumentError(
                 f"{routine.__name__}: wr and wi hold the pole {unpaired[1]:.6g} at index {unpaired[0]}; "
                 "it needs its conjugate right after it"
             )
-        return routine(**inputs)
+        return routine(*args, **kwargs)
 
     return call
 

@@ -11,10 +11,6 @@ from . import Call
 from ._gain import gain_above
 from ._stability import EPS, Matrix, doubtful_pole, margins, pole_text, unstabilizable_mode
 
-ACCEPTED_EXCESS = (
-    1e-3  # of the closed loop's gain over gamma: near the optimum, a controller is ill-conditioned
-)
-
 _D12 = "D12, from the controls to the errors, is rank deficient; it needs full column rank"
 _D21 = "D21, from the disturbances to the measurements, is rank deficient; it needs full row rank"
 
@@ -97,6 +93,6 @@ class Design(NamedTuple):
         raise self.failure(self.gamma or self.stabilizable, cause, result)
 
     def require_gain(self, loop: Any, gamma: float, result: Any) -> None:
-        if gain := gain_above(loop, gamma * (1 + ACCEPTED_EXCESS), self.discrete):
+        if gain := gain_above(loop, gamma * 1.001, self.discrete):
             cause = f"gamma = {gamma:.6g} is too small: the closed loop has a gain of {gain:.6g}"
             raise self.failure(self.gamma, cause, result)

@@ -10,9 +10,9 @@ from ...errors import AccuracyWarning
 from ._stability import Matrix
 
 
-def is_spread(inputs: dict[str, Any]) -> bool:
+def is_spread(dcoeff: Any) -> bool:
     """Whether the denominators' coefficients differ enough in size for a reduction to lose digits."""
-    sizes = [abs(value) for value in np.asarray(inputs["dcoeff"]).ravel().tolist() if value]
+    sizes = [abs(value) for value in np.asarray(dcoeff).ravel().tolist() if value]
     return bool(sizes) and max(sizes) > 1e4 * min(sizes)
 
 
@@ -73,7 +73,9 @@ class Fraction(NamedTuple):
 
 def warn_if_inaccurate(name: str, inputs: dict[str, Any], model: Any) -> None:
     """A caller who loosens ``tol`` asks for an approximation."""
-    if is_spread(inputs) and (error := Fraction.of(inputs).error_of(model)) > max(1e-7, 1e3 * inputs["tol"]):
+    if not is_spread(inputs["dcoeff"]):
+        return
+    if (error := Fraction.of(inputs).error_of(model)) > max(1e-7, 1e3 * inputs["tol"]):
         warn(
             AccuracyWarning(
                 f"{name}: with poles so widely spread, the reduction to a minimal model lost accuracy; "

@@ -7,28 +7,33 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...errors import SlicotError
+from ..._warnings import warn
+from ...errors import AccuracyWarning, SlicotError
 from ._stability import Matrix, Poles, doubtful_pole, pole_text, unstabilizable_mode
 
-# A problem with no stabilizing solution shows in one of two ways: the basis of the stable subspace has a
-# singular upper half, or eigenvalues lie on the stability boundary. Rounding hides both, up to these limits.
-SINGULAR = 1e-9
+# A problem with no stabilizing solution shows in one of two ways: X is infinite, or eigenvalues lie on the
+# stability boundary. Rounding hides both, up to these limits.
+_HUGE = 1e8
 _BOUNDARY = 1e-5
+SINGULAR = 1e-9
 
 
-def nearly_singular(rcond: float, u: Matrix) -> bool:
-    """``rcond`` alone misses an upper half of U that is small throughout."""
-    return rcond * hypot(*u[: len(u) // 2, 0].tolist()) < SINGULAR
+def is_huge(x: Matrix, scale: float = 1.0) -> bool:
+    """A condition number would miss a basis of the stable subspace whose upper half is small throughout."""
+    entries = x.T  # in memory order
+    return sqrt(np.vdot(entries, entries)) > _HUGE * scale
 
 
 def near_boundary(discrete: bool, s: Matrix, real: Matrix, imaginary: Matrix, beta: Any = None) -> bool:
     """Whether an eigenvalue of a Schur form S is near the stability boundary, or near infinity."""
-    entries = s.ravel("K")
+    entries = s.T
     limit = _BOUNDARY * sqrt(float(np.vdot(entries, entries)) / len(s))
     if discrete:
         sizes = map(hypot, real.tolist(), imaginary.tolist())
-        return bool(min(map(abs, map(sub, sizes, repeat(1.0) if beta is None else beta.tolist()))) <= limit)
-    return bool(min(map(abs, real.tolist())) <= limit or (beta is not None and min(beta.tolist()) < SINGULAR))
+        gap: float = min(map(abs, map(sub, sizes, repeat(1.0) if beta is None else beta.tolist())))
+        return gap <= limit
+    gap = min(map(abs, real.tolist()))
+    return gap <= limit or (beta is not None and min(beta.tolist()) < SINGULAR)
 
 
 def symmetric(value: Any, uplo: str) -> Matrix:
@@ -71,8 +76,8 @@ class Equation(NamedTuple):
         poles: Poles = eigvals(closed, self.e)
         return poles
 
-    def is_solved_by(self, x: Matrix) -> bool:
-        """Loosely: an ill-conditioned equation passes, but not half of a split imaginary pair."""
+    def relative_residual(self, x: Matrix) -> float:
+        """0 for an X that is all rounding, as when Q is zero."""
         closed, q = self._feedback(self.a, self.b, x)
         e = np.eye(len(x)) if self.e is None else self.e
         first, second = (self.a, -e) if self.discrete else (e, self.a)
@@ -82,7 +87,7 @@ class Equation(NamedTuple):
             + np.abs(first.T) @ np.abs(x) @ np.abs(closed)
             + np.abs(second.T) @ np.abs(x) @ np.abs(e)
         )
-        return bool(residual <= 1e-5 * terms.max() or residual <= 1e-10 * np.abs(self.a).max())
+        return float(residual / terms.max()) if residual > 1e-10 * np.abs(self.a).max() else 0.0
 
 
 def standard_equation(inputs: dict[str, Any]) -> Equation:
@@ -130,16 +135,23 @@ def require_stabilizing(
     if mode is not None:
         cause = f"the system is not stabilizable, because no input moves its mode at {pole_text(mode)}"
     elif (pole := doubtful_pole(equation.poles, discrete, a, b, x)) is None:
-        if not on_boundary or equation.is_solved_by(x):
+        residual = equation.relative_residual(x)
+        if residual < 1e-2 or not on_boundary:
+            if residual > 1e-5:
+                doubt = "the data are badly scaled, or the equation is close to having no solution"
+                warn(AccuracyWarning(f"{name}: X has a relative residual of {residual:.1e}; {doubt}"))
             return
-        cause = "the Hamiltonian or symplectic matrix has eigenvalues on the stability boundary"
+        cause = (
+            f"X has a relative residual of {residual:.1e}; the Hamiltonian or symplectic matrix has "
+            "eigenvalues on the stability boundary, or the data are too badly scaled"
+        )
     else:
         cause = (
             f"the closed loop has a pole at {pole_text(pole)}; to working precision, the system is not "
-            "stabilizable or Q does not weigh a mode on the stability boundary"
+            "stabilizable, or Q does not weigh a mode on the stability boundary, or the data are badly scaled"
         )
     info = infos[0] if on_boundary else infos[1]
-    message = f"{name} failed with INFO = {info}: there is no stabilizing solution: {cause}"
+    message = f"{name} failed with INFO = {info}: it found no stabilizing solution: {cause}"
     raise SlicotError(message, name, info, result)
 
 

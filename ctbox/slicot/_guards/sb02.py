@@ -9,8 +9,8 @@ from ._pairs import with_paired_pivots
 from ._riccati import (
     SINGULAR,
     check_pencil,
+    is_huge,
     near_boundary,
-    nearly_singular,
     require_stabilizing,
     standard_equation,
     symmetric,
@@ -31,7 +31,7 @@ def sb02md(routine: Call) -> Call:
             return out
         rcond_a = out.rcond_a
         on_boundary = near_boundary(rcond_a is not None, out.s, out.wr, out.wi)
-        if on_boundary or nearly_singular(out.rcond, out.u) or (rcond_a or 1) < SINGULAR:
+        if on_boundary or is_huge(out.q, out.scale) or (rcond_a or 1) < SINGULAR:
             inputs = named(routine, args, kwargs)
             if _asks_stabilizing(inputs):
                 equation = standard_equation(inputs)
@@ -46,7 +46,7 @@ def sb02od(routine: Call) -> Call:
         out = routine(*args, **kwargs)
         if len(out.s):
             on_boundary = near_boundary(kwargs["dico"] in "Dd", out.s, out.alfar, out.alfai, out.beta)
-            if on_boundary or nearly_singular(out.rcond, out.u):
+            if on_boundary or is_huge(out.x, out.scale):
                 check_pencil("sb02od", named(routine, args, kwargs), out, on_boundary, (5, 6))
         return out
 
@@ -85,7 +85,7 @@ def sb02rd(routine: Call) -> Call:
         out = _by_the_direct_matrix(routine, inputs) if (dico, hinv) == ("D", "I") else routine(**inputs)
         if len(out.x) and _asks_stabilizing(inputs):
             on_boundary = out.s is None or near_boundary(dico == "D", out.s, out.wr, out.wi)
-            if on_boundary or min(out.rcondu, out.rconda or 1) < SINGULAR * max(1, np.abs(out.x).max()):
+            if on_boundary or is_huge(out.x) or (out.rconda or 1) < SINGULAR:
                 equation = standard_equation(inputs)
                 require_stabilizing("sb02rd", equation, out.x, out, on_boundary=on_boundary, infos=(4, 5))
         return out

@@ -10,11 +10,13 @@ import numpy as np
 from ...errors import NumericalError, SlicotError
 from .._catalogue import unguarded
 from . import Call, named
+from ._descriptor import with_checked_response
 from ._gain import gain_above
-from ._plants import ACCEPTED_EXCESS, Design
+from ._plants import Design
 
 _LONGEST_SCAN = 10_000  # values of gamma
 _GAMMA_TOLERANCE = 1e-8  # SLICOT's default, which is absolute
+_ACCEPTED_EXCESS = 0.01  # of the gain over gamma: rounding does this much to an optimal controller
 _LARGEST_GAMMA = 1e100  # the controller no longer depends on it, and its square does not overflow
 
 Check = Callable[[Design, dict[str, Any], Any], None]
@@ -34,6 +36,15 @@ def _with_controller(design: Design, inputs: dict[str, Any], out: Any) -> None:
     design.require_stable(loop.ac, inputs, out)
     if design.gamma:
         design.require_gain(loop, inputs["gamma"], out)
+
+
+def _unless_well_conditioned(design: Design, inputs: dict[str, Any], out: Any) -> None:
+    """An H2 controller stabilizes if its Riccati equations are well conditioned and well scaled."""
+    a, b, c, d = (np.asarray(inputs[name], float).T for name in "abcd")
+    b2, c2 = b[-len(out.dk) :], c[:, -out.dk.shape[1] :]
+    least = 1e-8 * sqrt(np.vdot(a, a)) * float(np.vdot(d, d))
+    if min(out.rcond.tolist()) < 1e-6 or min(float(np.vdot(b2, b2)), float(np.vdot(c2, c2))) <= least:
+        _with_controller(design, inputs, out)
 
 
 def _without_feedthrough(design: Design, inputs: dict[str, Any], out: Any) -> None:
@@ -63,8 +74,9 @@ def _guard(design: Design, check: Check | None = None) -> Callable[[Call], Call]
 sb10dd = _guard(Design("sb10dd", True, d12=3, d21=4, stabilizable=6, detectable=7, gamma=5), _with_controller)
 sb10ed = _guard(Design("sb10ed", True, d12=3, d21=4, stabilizable=6, detectable=8), _with_controller)
 sb10fd = _guard(Design("sb10fd", d12=3, d21=4, stabilizable=7, detectable=8, gamma=6), _with_controller)
-sb10hd = _guard(Design("sb10hd", d12=1, d21=2, stabilizable=4, detectable=5), _with_controller)
+sb10hd = _guard(Design("sb10hd", d12=1, d21=2, stabilizable=4, detectable=5), _unless_well_conditioned)
 sb10id = _guard(Design("sb10id", stabilizable=1, detectable=2))
+sb10jd = with_checked_response
 sb10kd = _guard(Design("sb10kd", True, stabilizable=1, detectable=2))
 sb10pd = _guard(Design("sb10pd", d12=3, d21=4))
 sb10qd = _guard(Design("sb10qd", stabilizable=2, detectable=3, gamma=1), _with_gains)
@@ -112,7 +124,7 @@ def sb10ad(routine: Call) -> Call:
         if inputs["actol"] <= 0:
             design.require_stable(first.ac, inputs, first)
         out = first if inputs["job"] == 4 else _bounded_search(routine, inputs)
-        if not gain_above(out, out.gamma * (1 + ACCEPTED_EXCESS) + 4 * _GAMMA_TOLERANCE):
+        if not gain_above(out, out.gamma * (1 + _ACCEPTED_EXCESS) + 4 * _GAMMA_TOLERANCE):
             return out
         design.require_gain(first, first.gamma, first)
         return _verified_search(routine, inputs, out.gamma, first)

@@ -4,7 +4,7 @@ from typing import Any
 
 from . import Call, named
 from ._pairs import with_paired_pivots
-from ._riccati import check_pencil, extended_equation, near_boundary, nearly_singular
+from ._riccati import check_pencil, extended_equation, is_huge, near_boundary
 
 sg02nd = with_paired_pivots
 
@@ -25,8 +25,7 @@ def sg02ad(routine: Call) -> Call:
         out = routine(*args, **kwargs)
         if len(out.s):
             on_boundary = near_boundary(kwargs["dico"] in "Dd", out.s, out.alfar, out.alfai, out.beta)
-            is_equilibrated = out.pivot_growth is not None  # then rcondu does not show a singular system
-            if on_boundary or is_equilibrated or nearly_singular(out.rcondu, out.u):
+            if on_boundary or is_huge(out.x, out.scale):
                 check_pencil("sg02ad", named(routine, args, kwargs), out, on_boundary, (6, 7))
         return out
 

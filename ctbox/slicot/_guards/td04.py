@@ -4,21 +4,26 @@ from typing import Any
 
 import numpy as np
 
-from . import Call, named
+from .._report import InternalError
+from . import Call, getter, named
 from ._duals import call_transposed, dual_system
 from ._realization import Fraction, is_spread, warn_if_inaccurate
 
 
 def td04ad(routine: Call) -> Call:
+    dcoeff = getter(routine, "dcoeff")
+
     def call(*args: Any, overwrite: bool = False, **kwargs: Any) -> Any:
-        inputs = named(routine, args, kwargs)
-        if str(inputs.get("rowcol")) in ("C", "c"):  # SLICOT's own transposition fails at orders 0 and 1
-            out = call_transposed(routine, inputs, ("ucoeff",), rowcol="R")
+        try:
+            out = routine(*args, **kwargs)
+        except InternalError as error:  # by columns, SLICOT's last transposition fails at orders 0 and 1
+            if "TB01XD" not in str(error):
+                raise
+            out = call_transposed(routine, named(routine, args, kwargs), ("ucoeff",), rowcol="R")
             out = out._replace(**dual_system(out))
-        else:
-            out = routine(**inputs)
-        if not is_spread(inputs):
+        if not is_spread(dcoeff(args, kwargs)):
             return out
+        inputs = named(routine, args, kwargs)
         # The orthogonal reduction to a minimal model costs slow poles their digits, and is not always needed.
         fraction = Fraction.of(inputs)
         if out.nr != fraction.degrees.sum():

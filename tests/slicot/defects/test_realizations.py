@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from ctbox import AccuracyWarning, ArgumentError, slicot
+from ctbox import AccuracyWarning, ArgumentError, NumericalError, slicot
 
 ROWCOL = pytest.mark.parametrize("rowcol", "RC")
 SPREAD = [1, 1000.01111, 11.110011211, 0.011211001111, 1.11100001e-06, 1e-11]
@@ -89,3 +89,13 @@ def test_a_constant_null_space(p):
     assert out.dk == 0
     assert np.linalg.matrix_rank(out.nullsp) == np.shape(p)[1] - 1
     assert_allclose(values(p, 0.7) @ out.ker[..., 0], 0, atol=1e-14)
+
+
+def test_a_descriptor_system_in_small_units():
+    out = slicot.sb10jd([[-2e-9]], [[3e-9]], [[1]], [[0]], [[1e-9]])
+    assert_allclose(response(out, 1j), [[3 / (1j + 2)]])
+
+
+def test_a_differentiator_has_no_standard_model():
+    with pytest.raises(NumericalError, match="improper"):
+        slicot.sb10jd(np.eye(2), [[0], [1]], [[1, 0]], [[0]], [[0, 1], [0, 0]])

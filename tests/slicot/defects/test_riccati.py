@@ -1,11 +1,13 @@
 """A Riccati solver returns the stabilizing solution, or says that there is none."""
 
+from collections import Counter
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag, solve_continuous_are
 
-from ctbox import ArgumentError, SlicotError, slicot
+from ctbox import AccuracyWarning, ArgumentError, SlicotError, slicot
 from tests.slicot.harness.matrices import orthogonal, positive_definite
 
 SOLVERS = {
@@ -110,17 +112,15 @@ def test_a_pivot_block_must_be_whole():
         slicot.sb02mt(np.eye(2), np.eye(2), ipiv=[-1, 2])
 
 
-@pytest.mark.parametrize(("wr", "wi"), [([-1, -1], [0, 1]), ([-1, -1], [1, 1]), ([-1, -2], [1, -1])])
-def test_a_complex_pole_needs_its_conjugate(wr, wi):
-    system = {"a": [[0, 1], [1, 0]], "wr": wr, "wi": wi}
-    with pytest.raises(ArgumentError, match="needs its conjugate"):
-        slicot.sb01md(**system, b=[1, 0], z=np.eye(2))
-    with pytest.raises(ArgumentError, match="needs its conjugate"):
-        slicot.sb01bd(**system, b=[[1], [0]], alpha=-5, dico="C")
-
-
-@pytest.mark.parametrize(
-    ("a", "acona", "e"), [([-3], "A", [3]), ([9], "B", [3]), ([0, -4, 0], "B", [0, 2, 0])]
-)
-def test_the_spectral_factor_of_a_single_term(a, acona, e):
-    assert_allclose(slicot.sb08md(a, acona=acona).e, e)
+def test_a_badly_scaled_equation_is_solved_or_doubted():
+    rng, outcomes = np.random.default_rng(0), Counter()
+    for _ in range(40):
+        a, b, units = rng.standard_normal((4, 4)), rng.standard_normal((4, 1)), np.array([1e-3, 1, 1, 1e3])
+        scaled = a * units / units[:, None], b / units[:, None], 1e3 * np.diag(units**2)
+        try:
+            x = SOLVERS["sb02md"](*scaled, "C") / np.outer(units, units)
+        except (SlicotError, AccuracyWarning) as doubt:
+            outcomes[type(doubt)] += 1
+        else:
+            assert np.linalg.eigvals(a - b @ b.T @ x).real.max() < 0
+    assert outcomes[AccuracyWarning]

@@ -1,5 +1,7 @@
 """Lyapunov equations, standard (SB03) and generalized (SG03)."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -155,3 +157,37 @@ def test_sg03br(slicot, x, y):
     s, z = complex(out.sr, out.si), complex(out.zr, out.zi)
     assert_allclose(np.array([[out.c, s], [-s.conjugate(), out.c]]) @ [x, y], [z, 0], atol=1e-15 * abs(z))
     assert_allclose(np.hypot(out.c, abs(s)), 1)
+
+
+@DICO
+@pytest.mark.parametrize("trans", "NT")
+@pytest.mark.parametrize("uplo", "UL")
+@pytest.mark.parametrize("n", [1, 5])
+def test_drivers_in_every_mode(slicot, dico, trans, uplo, n):
+    rng = np.random.default_rng(7)
+    a, e, c = stable(rng, n), triangular(rng, n), positive_definite(rng, n)
+    op, half = np.asarray if trans == "N" else np.transpose, np.triu(c) if uplo == "U" else np.tril(c)
+    form = slicot.sb03md(a, c, dico=dico, trana=trans)
+    for out in (form, slicot.sb03md(form.a, c, u=form.u, dico=dico, trana=trans, job="B")):
+        assert_allclose(operator(dico, op(a), out.c), out.scale * c, atol=1e-12)
+    for job, factors in product("XA", [{}, {"t": form.a, "u": form.u}]):
+        routine = slicot.sb03td if dico == "C" else slicot.sb03ud
+        out = routine(a=a, c=half, **factors, job=job, trana=trans, uplo=uplo)
+        assert_allclose(operator(dico, op(a), out.x), out.scale * c, atol=1e-12)
+    modes = {"x": half, "dico": dico, "trans": trans, "uplo": uplo}
+    form = slicot.sg03ad(a, e, **modes)
+    for out in (form, slicot.sg03ad(form.a, form.e, q=form.q, z=form.z, job="B", **modes)):
+        assert_allclose(operator(dico, op(a), out.x, op(e)), out.scale * c, atol=1e-12)
+
+
+@DICO
+@pytest.mark.parametrize("trans", "NT")
+@pytest.mark.parametrize(("n", "m"), [*SIZES, (1, 4), (4, 1), (2, 20), (3, 0)])
+def test_real_factors(slicot, dico, trans, n, m):
+    rng = np.random.default_rng(8)
+    b, e = rng.standard_normal((m, n) if trans == "N" else (n, m)), triangular(rng, n)
+    for a in (stable(rng, n), schur(rng, n)):  # a Schur form gives Q = I, which has a path of its own
+        out = slicot.sb03od(a, b, dico=dico, trans=trans)
+        assert_factor(dico, trans, a, b, out.b, out.scale)
+        out = slicot.sg03bd(a, e, b, dico=dico, trans=trans)
+        assert_factor(dico, trans, a, b, out.b, out.scale, e)

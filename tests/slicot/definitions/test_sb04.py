@@ -1,10 +1,12 @@
 """Sylvester equations, and the systems that their solvers set up."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from tests.slicot.harness.matrices import schur, triangular
+from tests.slicot.harness.matrices import schur, stable, triangular
 
 
 @pytest.mark.parametrize("m", [2, 4, 8])
@@ -56,3 +58,32 @@ def test_schur_and_hessenberg(slicot, name, abschu, ula, ulb):
         a, b, c = a if ula == "U" else a.T, b if ulb == "U" else b.T, rng.standard_normal((n, m))
         x = getattr(slicot, name)(a, b, c, abschu=abschu, ula=ula, ulb=ulb).c
         assert_allclose(a @ x + x @ b if name == "sb04nd" else x + a @ x @ b, c, atol=1e-12)
+
+
+@pytest.mark.parametrize(("n", "m"), [(1, 1), (1, 4), (6, 1), (5, 7)])
+def test_full_matrices(slicot, n, m):
+    rng = np.random.default_rng(n)
+    a, b, c = stable(rng, n), stable(rng, m) - 0.3 * np.eye(m), rng.standard_normal((n, m))
+    x = slicot.sb04md(a, b, c).c
+    assert_allclose(a @ x + x @ b, c, atol=1e-12)
+    x = slicot.sb04qd(a, b, c).c
+    assert_allclose(x + a @ x @ b, c, atol=1e-12)
+    for dico, trana, tranb, isgn in product("CD", "NT", "NT", [1, -1]):
+        modes = {"dico": dico, "trana": trana, "tranb": tranb, "isgn": isgn}
+        left, right = a if trana == "N" else a.T, b if tranb == "N" else b.T
+        form = slicot.sb04pd(a, b, c, **modes)
+        for x in (form.c, slicot.sb04pd(form.a, form.b, c, u=form.u, v=form.v, **modes).c):
+            result = left @ x + isgn * x @ right if dico == "C" else left @ x @ right + isgn * x
+            assert_allclose(result, c, atol=1e-10)
+
+
+@pytest.mark.parametrize("reduce", "RABN")
+@pytest.mark.parametrize(("trans", "jobd"), [("N", "N"), ("N", "D"), ("N", "F"), ("T", "N")])
+def test_sb04od(slicot, reduce, trans, jobd):
+    rng = np.random.default_rng(0)
+    a, b = (stable if reduce in "RA" else schur)(rng, 5), -(stable if reduce in "RB" else schur)(rng, 4)
+    d, e, (c, f) = triangular(rng, 5), triangular(rng, 4), rng.standard_normal((2, 5, 4))
+    out = slicot.sb04od(a, b, c, d, e, f, reduce=reduce, trans=trans, jobd=jobd)
+    r, l = out.c, out.f
+    sides = [a @ r - l @ b, d @ r - l @ e] if trans == "N" else [a.T @ r + d.T @ l, -r @ b.T - l @ e.T]
+    assert_allclose(sides, [c, f], atol=1e-12)

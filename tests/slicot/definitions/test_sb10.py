@@ -87,3 +87,43 @@ def test_sb10md(slicot):
     scaling = abs(response(out.ad, out.bd, out.cd, out.dd, 1j * omega))
     assert_allclose(scaling[:, 2, 2], 1)
     assert (scaled_norm(scaling[:, 0, 0] / scaling[:, 1, 1]) < 1.1 * out.mju).all()
+
+
+@pytest.mark.filterwarnings("ignore::ctbox.SlicotWarning")  # of large gains
+@pytest.mark.parametrize("name", ["sb08cd", "sb08dd", "sb08ed", "sb08fd"])
+@pytest.mark.parametrize("dico", "CD")
+@pytest.mark.parametrize(("n", "m", "p"), [(5, 2, 3), (4, 3, 1), (1, 1, 2)])
+def test_coprime_factors(slicot, name, dico, n, m, p):
+    a, b, c, d = system(np.random.default_rng(n), n, m, p)
+    a, point = -3 * a - 0.4 * np.eye(n), [np.exp(1j) if dico == "D" else 1j]
+    degree = {"alpha": [0.5, 0.5] if dico == "D" else [-0.5, -0.5]} if name in ("sb08ed", "sb08fd") else {}
+    out = getattr(slicot, name)(a=a, b=b, c=c, d=d, **degree, dico=dico)
+    g, above = response(a, b, c, d, point)[0], response(out.a, out.b, out.c, getattr(out, "d", d), point)[0]
+    if name in ("sb08cd", "sb08ed"):
+        below = response(out.a, out.br, out.c, out.dr, point)[0]
+        assert_allclose(below @ g, above, atol=1e-10)
+    else:
+        below = response(out.a, out.b, out.cr, out.dr, point)[0]
+        assert_allclose(g @ below, above, atol=1e-10)
+    poles = np.linalg.eigvals(out.a)
+    assert (abs(poles) < 1).all() if dico == "D" else (poles.real < 0).all()
+    if not degree:
+        assert_allclose(below @ below.conj().T, np.eye(len(below)), atol=1e-10)
+
+
+@pytest.mark.parametrize("name", ["sb08md", "sb08nd"])
+@pytest.mark.parametrize("a", [[-3], [1, -2], [0, 1, 3], [2, 1, 0], [0, 2, 0], [1, -1, 4, 2]])
+def test_spectral_factors(slicot, name, a):
+    e = getattr(slicot, name)(a).e
+    points, roots = 1j * OMEGA if name == "sb08md" else np.exp(1j * OMEGA), np.roots(e[::-1])
+    assert_allclose(abs(np.polyval(e[::-1], points)), abs(np.polyval(a[::-1], points)))
+    assert (roots.real <= 0).all() if name == "sb08md" else (abs(roots) < 1).all()
+
+
+@pytest.mark.parametrize("rank", [4, 2, 0])
+def test_sb10jd(slicot, rank):
+    rng = np.random.default_rng(rank)
+    (a, b, c, d), e = system(rng, 4, 2, 3), np.diag(np.arange(4.0)[::-1] + 1) * (np.arange(4) < rank)
+    out = slicot.sb10jd(a, b, c, d, e)
+    assert out.nsys == rank
+    assert_allclose(response(out.a, out.b, out.c, out.d, [1j])[0], c @ np.linalg.solve(1j * e - a, b) + d)
