@@ -40,13 +40,10 @@ def sparse_program(model, y):
     return h, -(y @ weighted).ravel()
 
 
-def with_piqp(h, d, tol=None):
+def with_piqp(h, d):
     import piqp
 
     solver = piqp.SparseSolver()
-    if tol:
-        solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = tol
-        solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = tol / 10
     solver.setup(h, d, x_l=-np.ones(len(d)), x_u=np.ones(len(d)))
     assert solver.solve() == piqp.PIQP_SOLVED
     return np.array(solver.result.x)
@@ -63,18 +60,32 @@ def with_clarabel(h, d):
     return np.array(clarabel.DefaultSolver(h, d, rows, np.ones(2 * len(d)), cones, settings).solve().x)
 
 
+def certified_answer(h, d, sides):
+    """Solve directly with the bounds on these sides held, and check the Kuhn-Tucker conditions."""
+    from scipy import sparse
+    from scipy.sparse.linalg import spsolve
+
+    h, x, free = (h + sparse.triu(h, 1).T).tocsc(), sides.astype(float), sides == 0
+    x[free] = spsolve(h[:, free][free], -(h @ x + d)[free], "NATURAL")
+    assert abs(x).max() <= 1 + 1e-10
+    assert (sides * (h @ x + d)).max() <= 1e-9
+    return x
+
+
 def against_peers(steps, copies, target):
-    """Every solver at its default tolerance. Errors are from a run of PIQP at 1e-12."""
+    """Every solver at its default tolerance. Clarabel, far behind, runs once."""
     model, y = spline_problem(steps, copies)
     h, d = sparse_program(model, y)
     solvers = {
         "ctbox": lambda: constrained.smooth(model, y, lower=-1, upper=1).mean.ravel(),
         "PIQP": lambda: with_piqp(h, d),
-        "Clarabel": lambda: with_clarabel(h, d),
     }
-    reference = with_piqp(h, d, 1e-12)
-    errors = {name: abs(solve() - reference).max() for name, solve in solvers.items()}
+    tight = constrained.smooth(model, y, lower=-1, upper=1, tol=1e-12)
+    reference = certified_answer(h, d, (1 * tight.upper.active - tight.lower.active).ravel())
+    answers = {name: solve() for name, solve in solvers.items()}
     seconds = race(solvers, rounds=3)
+    seconds |= race({"Clarabel": lambda: answers.update(Clarabel=with_clarabel(h, d))}, rounds=0)
+    errors = {name: abs(answer - reference).max() for name, answer in answers.items()}
     for name, time in seconds.items():
         ratio = "" if name == "ctbox" else f"{time / seconds['ctbox']:.1f}x"
         goal = target if name == "PIQP" else ""
