@@ -34,7 +34,9 @@ _OUTPUTS = {
     "innovation_cov": ("pp", 2),
     "step_loglike": ("", 1),
 }
-_LOGLIKE, _REACH, _NOISE_SHARE, _DIFFUSE_STEPS, _STEADY_STEPS = range(5)
+# The smoother works in these arrays at each level, so it needs one series' worth though they are not kept.
+_SMOOTHER_SCRATCH = {1: ("predicted_factor", "smoothed_cov"), 2: ("smoothed_factor",), 3: ()}
+_LOGLIKE, _NOISE_SHARE, _DIFFUSE_STEPS, _STEADY_STEPS = range(4)
 _OVERFLOW, _CONTRADICTION, _NO_MEMORY = 2, 3, 4
 _DOUBTFUL_NOISE_SHARE = 1e-12
 
@@ -42,14 +44,14 @@ _DOUBTFUL_NOISE_SHARE = 1e-12
 class State(NamedTuple):
     """The prediction of the state at time ``step``, for one series or a flat batch."""
 
-    rows: Array  # the mean, the transposed factor, and the transposed loading of the diffuse part
-    reach: Array | float  # the largest state so far
+    rows: Array  # the mean, n of the factor, n + 1 on rounding errors, and one for each diffuse state
     step: int
 
 
 def first_state(model: Model) -> State:
-    loading = np.eye(model.n_states)[model.diffuse]
-    return State(np.concatenate([model.x0[None], model._p0_factor, loading]), 0.0, 0)
+    n = model.n_states
+    rows = [model.x0[None], model._p0_factor, np.zeros((n + 1, n)), np.eye(n)[model.diffuse]]
+    return State(np.concatenate(rows), 0)
 
 
 def keep_level(keep: object) -> int:
@@ -79,16 +81,14 @@ def run(
         for name, (_, least) in _OUTPUTS.items()
         if least <= level and (smoothing or not name.startswith("smoothed"))
     }
-    # The smoother works in these arrays, so it needs one series' worth of each even if they are not kept.
-    scratch = ["predicted_factor", "smoothed_cov", "smoothed_factor"][: 1 + level] if smoothing else []
+    scratch = _SMOOTHER_SCRATCH[level] if smoothing else ()
     state = np.empty((count, *start.rows.shape[-2:]))
     state[...] = start.rows
-    summary = np.zeros((count, 5))
-    summary[:, _REACH] = start.reach
+    summary = np.zeros((count, 4))
     y, u = _flat_batch(y, batch), _flat_batch(u, batch)
     lengths, matrices = _system(model, start.step, steps)
     noise = model._noise
-    sizes = (steps, n, p, model.n_inputs, state.shape[1] - n - 1)
+    sizes = (steps, n, p, model.n_inputs, state.shape[1] - 2 * n - 2)
     flags = (noise.correlated, noise.independent, noise.noise_free)
     cancel = np.zeros(1, np.int64)
     reports: list[NDArray[np.int64]] = []
@@ -134,7 +134,7 @@ def run(
             AccuracyWarning,
             stacklevel=3,
         )
-    return _fields(kept, summary, batch), State(state, summary[:, _REACH], start.step + steps)
+    return _fields(kept, summary, batch), State(state, start.step + steps)
 
 
 def window(matrices: Array, first: int, steps: int) -> Array:

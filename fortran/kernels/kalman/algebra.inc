@@ -1,14 +1,14 @@
 ! Small dense operations on padded columns. Part of series.inc.
-! "novector" keeps the compiler from vectorizing across columns: each statement is a whole vector already.
+! A "simd" loop over the lanes becomes one or two instructions; "novector" keeps the loops around it plain.
 
 !> [L, B; 0, E] Q = [L+, 0; T, E+], as blocked_absorb does it. E and T are touched only if `tracked`.
 subroutine absorb(width, l, b, tracked, t, e)
     integer, intent(in) :: width
     real(dp), intent(inout) :: l(ld, n), b(ld, width), t(ld, n), e(ld, width)
     logical, intent(in) :: tracked
-    integer :: j, k
+    integer :: i, j, k
     real(dp), parameter :: ramp(2*lanes) = [(0.0_dp, k=1, lanes), (1.0_dp, k=1, lanes)]
-    real(dp) :: d(lanes), shift(lanes), pivot, square, norm, inverse, entry
+    real(dp) :: d(lanes), shift(lanes), pivot, square, norm, inverse, inverse_norm, entry
 
     if (.not. small) then
         call blocked_absorb(n, width, ld, l, b, merge(ld, 0, tracked), t, e)
@@ -24,22 +24,35 @@ subroutine absorb(width, l, b, tracked, t, e)
         end if
         norm = sqrt(square)
         inverse = 1/(square + pivot*norm)
-        shift = (l(:lanes, j)*(pivot + norm) + d)*inverse
-        l(:lanes, j) = (pivot*l(:lanes, j) + d)*ramp(lanes + 2 - j:2*lanes + 1 - j)/norm
+        inverse_norm = (pivot + norm)*inverse
+        !$omp simd
+        do i = 1, lanes
+            shift(i) = (l(i, j)*(pivot + norm) + d(i))*inverse
+            l(i, j) = (pivot*l(i, j) + d(i))*ramp(lanes + 1 - j + i)*inverse_norm
+        end do
         if (tracked) then
             call times_row(width, e, b, j, d)
-            t(:lanes, j) = d/norm
-            d = d*inverse
+            !$omp simd
+            do i = 1, lanes
+                t(i, j) = d(i)*inverse_norm
+                d(i) = d(i)*inverse
+            end do
             !GCC$ novector
             do k = 1, width
-                e(:lanes, k) = e(:lanes, k) - d*b(j, k)
+                !$omp simd
+                do i = 1, lanes
+                    e(i, k) = e(i, k) - d(i)*b(j, k)
+                end do
             end do
         end if
         if (j == n) exit
         !GCC$ novector
         do k = 1, width
             entry = b(j, k)
-            b(:lanes, k) = b(:lanes, k) - shift*entry
+            !$omp simd
+            do i = 1, lanes
+                b(i, k) = b(i, k) - shift(i)*entry
+            end do
         end do
     end do
 end subroutine absorb
@@ -49,15 +62,19 @@ pure subroutine times_row(width, x, b, j, y)
     integer, intent(in) :: width, j
     real(dp), intent(in) :: x(lanes, width), b(lanes, width)
     real(dp), intent(out) :: y(lanes)
-    real(dp) :: total(lanes)
-    integer :: k
+    integer :: i, k
 
-    total = x(:, 1)*b(j, 1)
+    !$omp simd
+    do i = 1, lanes
+        y(i) = x(i, 1)*b(j, 1)
+    end do
     !GCC$ novector
     do k = 2, width
-        total = total + x(:, k)*b(j, k)
+        !$omp simd
+        do i = 1, lanes
+            y(i) = y(i) + x(i, k)*b(j, k)
+        end do
     end do
-    y = total
 end subroutine times_row
 
 !> The rotations that fold f, from its last entry to its first, into a pivot whose square is `variance`.
@@ -74,11 +91,13 @@ pure subroutine rotations(variance, f, norms, keep, take, inverse_norm)
         total = total + f(j)**2
         norms(j) = total
     end do
-    keep = sqrt(keep)
-    take = 1/(sqrt(norms)*keep)
-    inverse_norm = keep(1)*take(1)
-    keep = keep*keep*take
-    take = f*take
+    inverse_norm = 1/sqrt(total)
+    !$omp simd
+    do j = 1, ld
+        take(j) = 1/(sqrt(norms(j))*sqrt(keep(j)))
+        keep(j) = keep(j)*take(j)
+        take(j) = f(j)*take(j)
+    end do
 end subroutine rotations
 
 !> Apply them to [0, L], which becomes [gain, L+].
@@ -86,18 +105,30 @@ pure subroutine rotate(l, f, keep, take, inverse_norm, gain)
     real(dp), intent(inout) :: l(ld, n)
     real(dp), intent(in) :: f(ld), keep(ld), take(ld), inverse_norm
     real(dp), intent(out) :: gain(ld)
-    real(dp) :: total(lanes), column(lanes)
-    integer :: i, j
+    real(dp) :: total(lanes), entry
+    integer :: top, last, i, j
 
-    do i = 1, ld, lanes
-        total = 0
-        !GCC$ novector
-        do j = min(n, i + lanes - 1), 1, -1
-            column = l(i:i + lanes - 1, j)
-            l(i:i + lanes - 1, j) = keep(j)*column - take(j)*total
-            total = total + f(j)*column
+    if (n == 0) return
+    do top = 0, ld - 1, lanes
+        last = min(n, top + lanes)
+        !$omp simd
+        do i = 1, lanes
+            total(i) = f(last)*l(top + i, last)
+            l(top + i, last) = keep(last)*l(top + i, last)
         end do
-        gain(i:i + lanes - 1) = total*inverse_norm
+        !GCC$ novector
+        do j = last - 1, 1, -1
+            !$omp simd private(entry)
+            do i = 1, lanes
+                entry = l(top + i, j)
+                l(top + i, j) = keep(j)*entry - take(j)*total(i)
+                total(i) = total(i) + f(j)*entry
+            end do
+        end do
+        !$omp simd
+        do i = 1, lanes
+            gain(top + i) = total(i)*inverse_norm
+        end do
     end do
 end subroutine rotate
 
@@ -105,37 +136,37 @@ end subroutine rotate
 pure subroutine transposed_lower_times(l, x, y)
     real(dp), intent(in) :: l(ld, n), x(ld)
     real(dp), intent(out) :: y(ld)
-    integer :: j, first
+    integer :: j
 
+    if (.not. small) then
+        call blocked_transposed_lower_times(n, ld, l, x, y)
+        return
+    end if
     y(n + 1:) = 0
     !GCC$ novector
     do j = 1, n
-        first = merge(1, (j - 1)/lanes*lanes + 1, small)
-        y(j) = dot_from(first, l(:, j), x)
+        y(j) = dot(n - j + 1, l(j, j), x(j))
     end do
 end subroutine transposed_lower_times
 
-pure real(dp) function dot(x, y)
-    real(dp), intent(in) :: x(ld), y(ld)
-
-    dot = dot_from(1, x, y)
-end function dot
-
-pure real(dp) function dot_from(first, x, y)
-    integer, intent(in) :: first
-    real(dp), intent(in) :: x(ld), y(ld)
-    integer, parameter :: half = max(lanes/2, 1)
-    real(dp) :: total(lanes)
+pure real(dp) function dot(length, x, y)
+    integer, intent(in) :: length
+    real(dp), intent(in) :: x(length), y(length)
     integer :: i
 
-    total = x(first:first + lanes - 1)*y(first:first + lanes - 1)
-    !GCC$ novector
-    do i = first + lanes, ld, lanes
-        total = total + x(i:i + lanes - 1)*y(i:i + lanes - 1)
-    end do
-    if (lanes > 1) total(:half) = total(:half) + total(lanes - half + 1:)
-    dot_from = sum(total(:half))
-end function dot_from
+    dot = 0
+    if (small) then
+        !GCC$ novector
+        do i = 1, length
+            dot = dot + x(i)*y(i)
+        end do
+    else
+        !$omp simd reduction(+:dot)
+        do i = 1, length
+            dot = dot + x(i)*y(i)
+        end do
+    end if
+end function dot
 
 !> y = X v.
 pure subroutine times_vector(width, x, v, y)
@@ -143,15 +174,28 @@ pure subroutine times_vector(width, x, v, y)
     real(dp), intent(in) :: x(ld, width), v(width)
     real(dp), intent(out) :: y(ld)
     real(dp) :: total(lanes)
-    integer :: i, k
+    integer :: top, i, k
 
-    do i = 1, ld, lanes
-        total = 0
-        !GCC$ novector
-        do k = 1, width
-            total = total + x(i:i + lanes - 1, k)*v(k)
+    if (width == 0) then
+        y = 0
+        return
+    end if
+    do top = 0, ld - 1, lanes
+        !$omp simd
+        do i = 1, lanes
+            total(i) = x(top + i, 1)*v(1)
         end do
-        y(i:i + lanes - 1) = total
+        !GCC$ novector
+        do k = 2, width
+            !$omp simd
+            do i = 1, lanes
+                total(i) = total(i) + x(top + i, k)*v(k)
+            end do
+        end do
+        !$omp simd
+        do i = 1, lanes
+            y(top + i) = total(i)
+        end do
     end do
 end subroutine times_vector
 
@@ -206,7 +250,7 @@ subroutine output_cov(p, c_transposed, l, r, cov)
         call transposed_lower_times(l, x_next, output_factor(:, j))
         !GCC$ novector
         do i = 1, j
-            cov(i, j) = r(i, j) + dot(output_factor(:, i), output_factor(:, j))
+            cov(i, j) = r(i, j) + dot(n, output_factor(:, i), output_factor(:, j))
             cov(j, i) = cov(i, j)
         end do
     end do
@@ -216,8 +260,15 @@ end subroutine output_cov
 pure subroutine add_multiple(weight, x, y)
     real(dp), intent(in) :: weight, x(ld)
     real(dp), intent(inout) :: y(ld)
+    integer :: top, i
 
-    y = y + weight*x
+    !GCC$ novector
+    do top = 0, ld - 1, lanes
+        !$omp simd
+        do i = 1, lanes
+            y(top + i) = y(top + i) + weight*x(top + i)
+        end do
+    end do
 end subroutine add_multiple
 
 pure subroutine add_vectors(x, y, total)
@@ -245,12 +296,25 @@ pure subroutine copy(length, from, to)
     to = from
 end subroutine copy
 
-pure subroutine copy_vector(from, to)
+!> Four entries at a time, of which the last four may overlap the others: faster than a call to memcpy.
+pure subroutine copy_column(from, to)
     real(dp), intent(in) :: from(n)
     real(dp), intent(out) :: to(n)
+    integer :: top, first, i
 
-    to = from
-end subroutine copy_vector
+    if (n <= 4) then
+        to = from
+        return
+    end if
+    !GCC$ novector
+    do top = 0, n - 1, 4
+        first = min(top, n - 4)
+        !$omp simd
+        do i = 1, 4
+            to(first + i) = from(first + i)
+        end do
+    end do
+end subroutine copy_column
 
 !> The padding of `to` is left as it is.
 pure subroutine pad(width, from, to)
@@ -261,9 +325,21 @@ pure subroutine pad(width, from, to)
 
     !GCC$ novector
     do j = 1, width
-        to(:n, j) = from(:, j)
+        call copy_column(from(:, j), to(:, j))
     end do
 end subroutine pad
+
+!> The same from the last column to the first, which lets the processor prefetch a backward pass.
+pure subroutine pad_backward(from, to)
+    real(dp), intent(in) :: from(n, n)
+    real(dp), intent(inout) :: to(ld, n)
+    integer :: j
+
+    !GCC$ novector
+    do j = n, 1, -1
+        call copy_column(from(:, j), to(:, j))
+    end do
+end subroutine pad_backward
 
 pure subroutine pad_transposed(from, to)
     real(dp), intent(in) :: from(n, n)
@@ -273,7 +349,7 @@ pure subroutine pad_transposed(from, to)
     do j = 1, n
         !GCC$ novector
         do i = 1, n
-            to(i, j) = from(j, i)
+            to(j, i) = from(i, j)
         end do
     end do
 end subroutine pad_transposed
@@ -281,6 +357,10 @@ end subroutine pad_transposed
 pure subroutine unpad(from, to)
     real(dp), intent(in) :: from(ld, n)
     real(dp), intent(out) :: to(n, n)
+    integer :: j
 
-    to = from(:n, :)
+    !GCC$ novector
+    do j = 1, n
+        call copy_column(from(:, j), to(:, j))
+    end do
 end subroutine unpad

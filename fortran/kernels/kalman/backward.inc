@@ -10,8 +10,13 @@ subroutine smooth_series()
         work = 0
         do t = run%steps, run%diffuse_steps + 1, -1
             if (interrupted(run)) return
-            call pad(n, run%smoothed%cov(:, :, t), z_transition)
-            call pad(n, run%predicted%factor(:, :, t), s)
+            call pad_backward(run%smoothed%cov(:, :, t), z_transition)
+            if (factor_waits) then
+                call pad_backward(run%predicted%cov(:, :, t), s)
+                call gram(s, run%predicted%cov(:, :, t))
+            else
+                call pad_backward(run%predicted%factor(:, :, t), s)
+            end if
             call times_vector(n, z_transition, z_mean, x_next)
             call add_vectors(x_next, run%smoothed%mean(:, t), z_mean)
             call times_vector(n, s, z_mean, x_next)
@@ -19,11 +24,11 @@ subroutine smooth_series()
             if (.not. associated(run%smoothed%factor)) cycle
 
             call times_lower(z_transition, z_factor, work, .false.)
-            call pad(n, run%smoothed%factor(:, :, t), work(:, n + 1:))
+            call pad_backward(run%smoothed%factor(:, :, t), work(:, n + 1:))
             z_factor = 0
             call absorb(2*n, z_factor, work, .false., z_transition, z_noise)
             call times_lower(s, z_factor, factor, .true.)
-            call unpad(factor, run%smoothed%factor(:, :, t))
+            if (.not. factor_waits) call unpad(factor, run%smoothed%factor(:, :, t))
             call gram(factor, run%smoothed%cov(:, :, t))
         end do
         if (run%diffuse_steps > 0) call smooth_diffuse(diffuse, run, z_mean(:n), z_factor(:n, :))

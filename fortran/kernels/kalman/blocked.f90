@@ -1,12 +1,14 @@
 !> Square-root algebra at any size, cast as matrix products. Rows are padded with zeros to a multiple of
 !> `panel`. DGEMM does the triangular products too: at these sizes it is faster than DTRMM and DSYRK.
 module kalman_blocked
+    use, intrinsic :: iso_c_binding, only: c_intptr_t, c_loc
     use blas, only: dgemm
     use kalman_problem, only: least_square
     use kinds, only: dp
     implicit none
     private
-    public :: padded, blocked_absorb, blocked_times_lower, blocked_gram, blocked_output_cov
+    public :: padded, aligned_start, blocked_absorb, blocked_times_lower, blocked_transposed_lower_times
+    public :: blocked_gram, blocked_output_cov
 
     integer, parameter, public :: panel = 8
     integer, parameter :: strip = 3*panel  !! columns of a triangle in one product
@@ -26,44 +28,74 @@ contains
         padded = panel*max(1, (rows + panel - 1)/panel)
     end function padded
 
+    !> The first entry of `buffer` that starts a cache line. Wide vector loads are slow across two lines.
+    integer function aligned_start(buffer)
+        real(dp), target, intent(in) :: buffer(panel)
+
+        aligned_start = 1 + int(modulo(-transfer(c_loc(buffer), 0_c_intptr_t)/8, int(panel, c_intptr_t)))
+    end function aligned_start
+
     !> [L, B; 0, E] Q = [L+, 0; T, E+] with Q orthogonal, and L and L+ lower triangular with no negative
     !> diagonal entry: MB04LD's structure, blocked as in DTPLQT. B is destroyed. E and T have `extra` rows.
     subroutine blocked_absorb(n, width, ld, l, b, extra, t, e)
         integer, intent(in) :: n, width, ld, extra
         real(dp), intent(inout) :: l(ld, n), b(ld, width), t(extra, n), e(extra, width)
-        real(dp) :: v(panel, width), work(max(ld, extra), panel)
+        real(dp) :: buffer(panel*(1 + width + max(ld, extra)))
+        integer :: first
+
+        first = aligned_start(buffer)
+        call absorb_panels(n, width, ld, l, b, extra, t, e, buffer(first), buffer(first + panel*width))
+    end subroutine blocked_absorb
+
+    subroutine absorb_panels(n, width, ld, l, b, extra, t, e, v, work)
+        integer, intent(in) :: n, width, ld, extra
+        real(dp), intent(inout) :: l(ld, n), b(ld, width), t(extra, n), e(extra, width)
+        real(dp), intent(out) :: v(panel, width), work(max(ld, extra), panel)
         type(reflections) :: h
-        integer :: j, below
+        integer :: i, j, k, below
 
         t = 0
         do j = 1, n, panel
             h%count = min(panel, n - j + 1)
-            v = b(j:j + panel - 1, :)
+            do k = 1, width
+                !$omp simd
+                do i = 1, panel
+                    v(i, k) = b(j - 1 + i, k)
+                end do
+            end do
             call factor_panel(width, ld, l(j, j), v, h)
             below = j + panel
             if (below <= n) call reflect(ld - below + 1, width, ld, v, h, l(below, j), b(below, 1), work)
             if (extra > 0) call reflect(extra, width, extra, v, h, t(1, j), e, work)
         end do
-    end subroutine blocked_absorb
+    end subroutine absorb_panels
 
     subroutine factor_panel(width, ld, l, v, h)
         integer, intent(in) :: width, ld
         real(dp), intent(inout) :: l(ld, *), v(panel, width)
         type(reflections), intent(inout) :: h
-        integer :: j, k
+        integer :: i, j, k
         real(dp), parameter :: ramp(2*panel) = [(0.0_dp, k=1, panel), (1.0_dp, k=1, panel)]
-        real(dp) :: d(panel), odd(panel), shift(panel), column(panel), pivot, norm, entry
+        real(dp) :: even(panel), odd(panel), shift(panel), pivot, norm, entry
 
         do j = 1, h%count
-            d = 0
-            odd = 0
-            !GCC$ novector
-            do k = 1, width - 1, 2
-                d = d + v(:, k)*v(j, k)
-                odd = odd + v(:, k + 1)*v(j, k + 1)
+            entry = merge(v(j, width), 0.0_dp, mod(width, 2) == 1)
+            !$omp simd
+            do i = 1, panel
+                odd(i) = v(i, width)*entry
+                even(i) = 0
             end do
-            if (mod(width, 2) == 1) d = d + v(:, width)*v(j, width)
-            h%overlap(:, j) = d + odd
+            do k = 2, width, 2
+                !$omp simd
+                do i = 1, panel
+                    odd(i) = odd(i) + v(i, k - 1)*v(j, k - 1)
+                    even(i) = even(i) + v(i, k)*v(j, k)
+                end do
+            end do
+            !$omp simd
+            do i = 1, panel
+                h%overlap(i, j) = odd(i) + even(i)
+            end do
             pivot = l(j, j)
             norm = pivot**2 + h%overlap(j, j)
             if (norm < least_square) then
@@ -76,14 +108,19 @@ contains
             h%inverse_norm(j) = 1/norm
             h%inverse_head(j) = 1/(pivot + norm)
             h%cosine(j) = pivot*h%inverse_norm(j)
-            column = h%cosine(j)*l(:panel, j) + h%inverse_norm(j)*h%overlap(:, j)
-            shift = (l(:panel, j) + column)*(h%inverse_head(j)*ramp(panel + 1 - j:2*panel - j))
-            l(:panel, j) = column*ramp(panel + 2 - j:2*panel + 1 - j)
+            !$omp simd private(entry)
+            do i = 1, panel
+                entry = (pivot*l(i, j) + h%overlap(i, j))*h%inverse_norm(j)
+                shift(i) = (l(i, j) + entry)*(h%inverse_head(j)*ramp(panel - j + i))
+                l(i, j) = entry*ramp(panel + 1 - j + i)
+            end do
             if (j == h%count) exit
-            !GCC$ novector
             do k = 1, width
                 entry = v(j, k)
-                v(:, k) = v(:, k) - shift*entry
+                !$omp simd
+                do i = 1, panel
+                    v(i, k) = v(i, k) - shift(i)*entry
+                end do
             end do
         end do
     end subroutine factor_panel
@@ -95,22 +132,33 @@ contains
         type(reflections), intent(in) :: h
         real(dp), intent(inout) :: l(ld, *), b(ld, *)
         real(dp), intent(out) :: shift(rows, panel)
-        real(dp) :: d(panel), old(panel)
-        integer :: i, j, k
+        real(dp) :: done(4, panel), entry
+        integer :: top, i, j, k
 
         call dgemm("N", "T", rows, h%count, width, 1.0_dp, b, ld, v, panel, 0.0_dp, shift, rows)
-        do j = 1, h%count
-            !GCC$ novector
-            do i = 1, rows, panel
-                d = shift(i:i + panel - 1, j)
-                !GCC$ novector
-                do k = 1, j - 1
-                    d = d - h%overlap(k, j)*shift(i:i + panel - 1, k)
+        !GCC$ novector
+        do top = 0, rows - 1, 4
+            !GCC$ unroll 8
+            do j = 1, panel
+                if (j > h%count) exit
+                !$omp simd
+                do i = 1, 4
+                    done(i, j) = shift(top + i, j)
                 end do
-                old = l(i:i + panel - 1, j)
-                d = h%cosine(j)*old + h%inverse_norm(j)*d
-                l(i:i + panel - 1, j) = d
-                shift(i:i + panel - 1, j) = (old + d)*h%inverse_head(j)
+                !GCC$ unroll 8
+                do k = 1, j - 1
+                    !$omp simd
+                    do i = 1, 4
+                        done(i, j) = done(i, j) - h%overlap(k, j)*done(i, k)
+                    end do
+                end do
+                !$omp simd private(entry)
+                do i = 1, 4
+                    entry = h%cosine(j)*l(top + i, j) + h%inverse_norm(j)*done(i, j)
+                    done(i, j) = (l(top + i, j) + entry)*h%inverse_head(j)
+                    shift(top + i, j) = done(i, j)
+                    l(top + i, j) = entry
+                end do
             end do
         end do
         call dgemm("N", "N", rows, width, h%count, -1.0_dp, shift, rows, v, panel, 1.0_dp, b, ld)
@@ -131,6 +179,33 @@ contains
                        0.0_dp, y(i, j), ld)
         end do
     end subroutine blocked_times_lower
+
+    !> y = L' x, four columns at a time.
+    pure subroutine blocked_transposed_lower_times(n, ld, l, x, y)
+        integer, intent(in) :: n, ld
+        real(dp), intent(in) :: l(ld, n), x(ld)
+        real(dp), intent(out) :: y(ld)
+        real(dp) :: total(4, 4)
+        integer :: top, i, j, second, third, fourth
+
+        do j = 1, n, 4
+            second = min(j + 1, n)
+            third = min(j + 2, n)
+            fourth = min(j + 3, n)
+            total = 0
+            do top = j - 1, n - 1, 4
+                !$omp simd
+                do i = 1, 4
+                    total(i, 1) = total(i, 1) + l(top + i, j)*x(top + i)
+                    total(i, 2) = total(i, 2) + l(top + i, second)*x(top + i)
+                    total(i, 3) = total(i, 3) + l(top + i, third)*x(top + i)
+                    total(i, 4) = total(i, 4) + l(top + i, fourth)*x(top + i)
+                end do
+            end do
+            y(j:j + 3) = (total(1, :) + total(2, :)) + (total(3, :) + total(4, :))
+        end do
+        y(n + 1:) = 0
+    end subroutine blocked_transposed_lower_times
 
     !> cov = L L', exactly symmetric.
     subroutine blocked_gram(n, ld, l, cov)

@@ -180,7 +180,7 @@ contains
         end if
         if (phase%tracked > 0) phase%history(:, 1, t) = matmul(phase%tracked_gain, weighted)
         phase%active = any(phase%next /= 0)
-        run%state(:, phase%n + 2:) = phase%next
+        run%diffuse_loading = phase%next
     end subroutine finish_diffuse_step
 
     !> Smooth the diffuse steps, given the mean and factor of z just after them.

@@ -24,11 +24,12 @@ contains
         real(dp), target, intent(inout) :: filtered_mean(*), filtered_cov(*), filtered_factor(*)
         real(dp), target, intent(inout) :: smoothed_mean(*), smoothed_cov(*), smoothed_factor(*)
         real(dp), target, intent(inout) :: innovations(*), standardized(*), innovation_cov(*), step_loglike(*)
-        real(dp), intent(inout) :: summary(*)  !! loglike, reach, noise share, diffuse and steady steps
+        real(dp), intent(inout) :: summary(*)  !! loglike, noise share, diffuse and steady steps
         integer(long), target, intent(inout) :: cancel(1)
         integer(long), target, intent(inout) :: report(5)  !! steps done; status, its series, step, channel
         type(system) :: model
         type(series) :: run
+        real(dp), pointer, contiguous :: columns(:, :)
         integer(long) :: k, steps, n, p
 
         steps = sizes(2)
@@ -58,7 +59,12 @@ contains
         do k = 1, sizes(1)
             call view_vectors(y, p, steps, min(k, copies(1)), run%y)
             call view_vectors(u, sizes(5), steps, min(k, copies(2)), run%u)
-            call view_vectors(state, n, 1 + n + sizes(6), min(k, copies(3)), run%state)
+            call view_vectors(state, n, 2 + 2*n + sizes(6), min(k, copies(3)), columns)
+            run%mean => columns(:, 1)
+            run%factor => columns(:, 2:n + 1)
+            run%reach => columns(:, n + 2)
+            run%drift => columns(:, n + 3:2*n + 2)
+            run%diffuse_loading => columns(:, 2*n + 3:)
             call view_vectors(predicted_mean, n, steps, min(k, copies(4)), run%predicted%mean)
             call view_matrices(predicted_cov, n, n, steps, min(k, copies(5)), run%predicted%cov)
             call view_matrices(predicted_factor, n, n, steps, min(k, copies(6)), run%predicted%factor)
@@ -73,7 +79,6 @@ contains
             call view_matrices(innovation_cov, p, p, steps, min(k, copies(15)), run%innovation_cov)
             call view_vectors(step_loglike, 1_long, steps, min(k, copies(16)), run%step_loglike)
             run%loglike = 0
-            run%reach = summary(5*k - 3)
             run%least_noise_share = 1
             run%diffuse_steps = 0
             run%steady_steps = 0
@@ -82,7 +87,7 @@ contains
                 report(2:) = [int(run%status, long), k, run%failed_step, int(run%failed_channel, long)]
                 return
             end if
-            summary(5*k - 4:5*k) = [run%loglike, run%reach, run%least_noise_share, &
+            summary(4*k - 3:4*k) = [run%loglike, run%least_noise_share, &
                                     real(run%diffuse_steps, dp), &
                                     real(run%steady_steps, dp)]
         end do

@@ -51,6 +51,7 @@ contains
         diagonal = .true.
         do j = 1, n
             do i = j + 1, n
+                if (x(i, j) /= 0 .or. x(j, i) /= 0) diagonal = .false.
                 gap = x(j, i) - x(i, j)
                 if (gap /= 0) then
                     scale = sqrt(abs(x(i, i)))*sqrt(abs(x(j, j)))
@@ -58,7 +59,6 @@ contains
                     x(i, j) = x(i, j) + gap/2
                     x(j, i) = x(i, j)
                 end if
-                if (x(i, j) /= 0) diagonal = .false.
             end do
         end do
         symmetric = .true.

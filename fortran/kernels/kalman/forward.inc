@@ -16,9 +16,9 @@ subroutine filter_series()
     s_filtered = 0
     s_next = 0
     x = 0
-    x(:n) = run%state(:, 1)
-    s_next(:n, :) = run%state(:, 2:n + 1)
-    call start_diffuse(diffuse, run%state(:, n + 2:), smoothing)
+    x(:n) = run%mean
+    s_next(:n, :) = run%factor
+    call start_diffuse(diffuse, run%diffuse_loading, smoothing)
     steady = .false.
     do t = 1, run%steps
         if (interrupted(run)) return
@@ -39,10 +39,11 @@ subroutine filter_series()
             call finish_diffuse_step(diffuse, model, run, weighted)
         else if (.not. steady) then
             steady = has_settled(watch, n, ld, s, s_next, s_earlier)
+            if (steady) steady = all(role /= redundant)  ! their gains may not have settled
         end if
     end do
-    run%state(:, 1) = x(:n)
-    run%state(:, 2:n + 1) = s_next(:n, :)
+    run%mean = x(:n)
+    run%factor = s_next(:n, :)
 end subroutine filter_series
 
 subroutine update_factors(t)
@@ -55,7 +56,7 @@ subroutine update_factors(t)
     do i = 1, model%p
         role(i) = merge(informative, missing, observed(i))
     end do
-    if (model%noise_free) call extend_reach(ld*n, s, run%reach)
+    if (model%noise_free) call extend_reach(n, n, ld, s, run%reach)
     if (diffuse%active) then
         call diffuse_step(diffuse, model, run, ld, a, q_factor, c, sd, s, s_filtered, s_next, role, gain, &
                           weight)
@@ -66,7 +67,10 @@ subroutine update_factors(t)
             if (observed(i)) call measure(i)
         end do
         call times_lower(a, s_filtered, work, .false.)
-        if (model%noise_free) call clear_cancelled_product(n, n, ld, a, s_filtered, work)
+        if (model%noise_free) then
+            call hold_drift(n, model%p, ld, a, c, role, weight, s_filtered, run%reach, gain, work, run%drift)
+            call clear_cancelled_product(n, n, ld, a, s_filtered, work)
+        end if
         s_next = q_factor
         call absorb(n, s_next, work, smoothing, z_transition, z_noise)
     end if
@@ -113,10 +117,10 @@ subroutine update_mean(t)
         call add_inputs(model%p, model%inputs, -1.0_dp, model%d(:, :, at(model%d, t)), run%u(:, t), y)
     end if
     if (kept) then
-        call copy_vector(x, run%predicted%mean(:, t))
+        call copy_column(x, run%predicted%mean(:, t))
         call store_innovations(model%c(:, :, at(model%c, t)), run%innovations(:, t))
     end if
-    if (model%noise_free) call extend_reach(n, x, run%reach)
+    if (model%noise_free) call extend_reach(n, 1, ld, x, run%reach)
     if (.not. model%independent) call separate_channels(model%p, mix, observed, y)
 
     loglike = peak
@@ -124,7 +128,7 @@ subroutine update_mean(t)
         weighted(i) = 0
         if (kept) run%standardized(i, t) = not_a_number
         if (role(i) == missing) cycle
-        innovation = y(i) - dot(c(:, i), x)
+        innovation = y(i) - dot(n, c(:, i), x)
         if (role(i) == redundant) then
             earlier = merge(0, i - 1, model%independent)
             if (contradicts(n, c(:, i), x, y(i), run%y(i, t), mix(i, :), y(:earlier), run%reach)) then
@@ -139,14 +143,15 @@ subroutine update_mean(t)
         loglike = loglike - weighted(i)**2/2
         if (kept) run%standardized(i, t) = weighted(i)
     end do
+    if (model%noise_free) call correct_mean(n, model%p, ld, c, role, gain, y, x)
     run%loglike = run%loglike + loglike
     if (kept) then
-        call copy_vector(x, run%filtered%mean(:, t))
+        call copy_column(x, run%filtered%mean(:, t))
         run%step_loglike(1, t) = loglike
     end if
     if (smoothing) then
         call times_vector(model%p, z_gain, weighted, x_next)
-        call copy_vector(x_next, run%smoothed%mean(:, t))
+        call copy_column(x_next, run%smoothed%mean(:, t))
     end if
 
     call times_vector(n, a, x, x_next)
@@ -168,7 +173,7 @@ subroutine store_innovations(c_transposed, innovations)
 
     !GCC$ novector
     do i = 1, model%p
-        innovations(i) = y(i) - dot_product(c_transposed(:, i), x(:n))
+        innovations(i) = y(i) - dot(n, c_transposed(:, i), x)
     end do
 end subroutine store_innovations
 
@@ -182,12 +187,17 @@ subroutine store_factors(t, steady)
     if (smoothing) call unpad(z_transition, run%smoothed%cov(:, :, t))
     if (associated(run%smoothed%factor)) call unpad(z_noise, run%smoothed%factor(:, :, t))
     if (.not. associated(run%filtered%cov)) return
-    if (steady) then
+    if (factor_waits .and. .not. diffuse%active) then
+        call unpad(s, run%predicted%cov(:, :, t))
+    else if (steady) then
         call copy(n*n, run%predicted%cov(:, :, t - 1), run%predicted%cov(:, :, t))
+    else
+        call gram(s, run%predicted%cov(:, :, t))
+    end if
+    if (steady) then
         call copy(n*n, run%filtered%cov(:, :, t - 1), run%filtered%cov(:, :, t))
         call copy(model%p**2, run%innovation_cov(:, :, t - 1), run%innovation_cov(:, :, t))
     else
-        call gram(s, run%predicted%cov(:, :, t))
         call gram(s_filtered, run%filtered%cov(:, :, t))
         call output_cov(model%p, model%c(:, :, at(model%c, t)), s, model%r(:, :, at(model%r, t)), &
                         run%innovation_cov(:, :, t))

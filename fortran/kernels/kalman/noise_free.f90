@@ -5,7 +5,7 @@ module kalman_noise_free
     implicit none
     private
     public :: row_sizes, is_redundant, clear_cancelled_rows, clear_cancelled_product, clear_cancelled_channel
-    public :: extend_reach, contradicts
+    public :: contradicts
 
     real(dp), parameter :: negligible = 1.0e-12_dp
 
@@ -70,23 +70,15 @@ contains
         end do
     end subroutine clear_cancelled_channel
 
-    pure subroutine extend_reach(length, x, reach)
-        integer, intent(in) :: length
-        real(dp), intent(in) :: x(length)
-        real(dp), intent(inout) :: reach
-
-        reach = max(reach, maxval(abs(x)))
-    end subroutine extend_reach
-
     !> Whether a redundant measurement y differs from its prediction c' x by more than rounding explains.
-    !> y is what was `measured` less a `mix` of `earlier` channels; `reach` is the largest state so far.
+    !> y is what was `measured` less a `mix` of `earlier` channels; `reach` is each state's largest size.
     pure logical function contradicts(n, c, x, y, measured, mix, earlier, reach)
         integer, intent(in) :: n
-        real(dp), intent(in) :: c(n), x(n), y, measured, mix(:), earlier(:), reach
+        real(dp), intent(in) :: c(n), x(n), y, measured, mix(:), earlier(:), reach(n)
         real(dp) :: terms
 
         terms = abs(y) + abs(measured) + sum(abs(mix(:size(earlier))*earlier)) + sum(abs(c*x))
         contradicts = abs(y - dot_product(c, x)) > 1.0e-7_dp*terms &
-                      + 10*negligible*sum(abs(c))*max(reach, maxval(abs(x)))
+                      + 10*negligible*sum(abs(c))*max(maxval(reach), maxval(abs(x)), 0.0_dp)
     end function contradicts
 end module kalman_noise_free

@@ -37,9 +37,9 @@ module kalman_problem
     type, public :: series
         integer(long) :: steps
         real(dp), pointer, contiguous :: y(:, :), u(:, :)
-        !> The prediction [mean, factor, diffuse loading] for the first step, replaced by that after the last.
-        real(dp), pointer, contiguous :: state(:, :)
-        real(dp) :: reach  !! the largest state so far, which bounds the rounding error in the mean
+        ! The prediction for the first step, replaced by that after the last
+        real(dp), pointer, contiguous :: mean(:), factor(:, :), diffuse_loading(:, :)
+        real(dp), pointer, contiguous :: reach(:), drift(:, :)  !! of the rounding errors; see kalman_drift
         type(estimates) :: predicted, filtered, smoothed
         real(dp), pointer, contiguous :: innovations(:, :), standardized(:, :), innovation_cov(:, :, :)
         real(dp), pointer, contiguous :: step_loglike(:, :)

@@ -24,8 +24,10 @@ type(diffuse_phase) :: diffuse
 real(dp) :: x(ld), x_next(ld), y(model%p), weighted(model%p)
 
 logical :: smoothing
+logical :: factor_waits  ! in the predicted covariance's place until the smoother has used it, to spare memory
 
 smoothing = associated(run%smoothed%mean)
+factor_waits = smoothing .and. .not. associated(run%predicted%factor)
 call filter_series()
 if (smoothing .and. run%status == status_ok) call smooth_series()
 

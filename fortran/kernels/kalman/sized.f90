@@ -1,13 +1,14 @@
 !> The filter and smoother of series.inc, compiled for each small number of states, where loops unroll and
 !> columns stay in vector registers, and once more for any number, where BLAS does the products.
 module kalman_sized
-    use kalman_blocked, only: blocked_absorb, blocked_gram, blocked_output_cov, blocked_times_lower, &
-                              padded, panel
+    use kalman_blocked, only: aligned_start, blocked_absorb, blocked_gram, blocked_output_cov, &
+                              blocked_times_lower, blocked_transposed_lower_times, padded, panel
     use kalman_channels, only: add_inputs, log_peak, separate_channels
     use kalman_diffuse, only: diffuse_phase, diffuse_step, finish_diffuse_step, smooth_diffuse, start_diffuse
+    use kalman_drift, only: correct_mean, extend_reach, hold_drift
     use kalman_factors, only: drop_missing
     use kalman_noise_free, only: clear_cancelled_channel, clear_cancelled_product, clear_cancelled_rows, &
-                                 contradicts, extend_reach, is_redundant, row_sizes
+                                 contradicts, is_redundant, row_sizes
     use kalman_problem, only: fail, informative, interrupted, least_square, missing, not_a_number, &
                               redundant, &
                               series, status_contradiction, status_ok, status_overflow, system
@@ -35,7 +36,7 @@ contains
         case (0, 5:panel)
             call run_one_panel(model%n, model, run)
         case default
-            call run_blocked(model%n, padded(model%n), model, run)
+            call run_aligned(model%n, padded(model%n), model, run)
         end select
     end subroutine run_series
 
@@ -80,7 +81,20 @@ contains
         include "series.inc"
     end subroutine run_one_panel
 
-    subroutine run_blocked(n, ld, model, run)
+    !> Give run_blocked the matrices that BLAS works on, with every column starting a cache line.
+    subroutine run_aligned(n, ld, model, run)
+        integer, intent(in) :: n, ld
+        type(system), intent(in) :: model
+        type(series), intent(inout) :: run
+        real(dp) :: buffer(panel + 8_long*ld*n)
+        integer(long) :: at(8), k
+
+        at = aligned_start(buffer) + [(k*ld*n, k=0, 7)]
+        call run_blocked(n, ld, model, run, buffer(at(1)), buffer(at(2)), buffer(at(3)), buffer(at(4)), &
+                         buffer(at(5)), buffer(at(6)), buffer(at(7)))
+    end subroutine run_aligned
+
+    subroutine run_blocked(n, ld, model, run, a, s, s_filtered, s_next, z_transition, z_noise, work)
         integer, intent(in) :: n, ld
         integer, parameter :: lanes = panel
         logical, parameter :: small = .false.

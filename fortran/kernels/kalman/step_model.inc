@@ -12,8 +12,11 @@ subroutine load_model(t)
     integer(long), intent(in) :: t
     integer :: i, j
 
-    call pad_transposed(model%a(:, :, at(model%a, t)), a)
-    call pad(n, model%q_factor(:, :, at(model%q_factor, t)), q_factor)
+    ! Correlated noise changes the copies of A and Q, so then even constant ones are read again.
+    if (model%correlated .or. at(model%a, t) == t) call pad_transposed(model%a(:, :, at(model%a, t)), a)
+    if (model%correlated .or. at(model%q_factor, t) == t) then
+        call pad(n, model%q_factor(:, :, at(model%q_factor, t)), q_factor)
+    end if
     call pad(model%p, model%c(:, :, at(model%c, t)), c)
     if (model%independent) then
         !GCC$ novector
