@@ -2,8 +2,8 @@
 
 Each side keeps the predicted and filtered means and covariances, the innovations and their covariances and
 the likelihood, and the smoother adds its means and covariances. statsmodels is told to keep nothing else.
-"Time-varying" means that A, C, Q and R all change at every step. The models are built before the clock
-starts; the last column adds that time, which for ctbox includes checking and factoring Q and R.
+The models are built before the clock starts. The last column adds that time, which for ctbox includes
+checking and factoring Q and R.
 """
 
 import _timing  # isort: skip
@@ -17,18 +17,23 @@ from statsmodels.tsa.statespace import kalman_filter, kalman_smoother
 
 from ctbox import kalman
 
+# For the filter and the smoother, by states, outputs and steps.
+TARGETS = {(4, 2, 100_000): (4, 3), (20, 5, 10_000): (1.5, 1.5), (100, 20, 1000): (0.8, 1)}
+
 
 def problem(n, p, steps, varying):
+    """A, C, Q and R, of which those named in ``varying`` change at every step, and measurements."""
     rng = np.random.default_rng(n)
-    leading = (steps,) if varying else ()
 
-    def covariance(size):
-        root = rng.standard_normal((*leading, size, size))
+    def draw(name, rows, columns):
+        return rng.standard_normal((steps, rows, columns) if name in varying else (rows, columns))
+
+    def covariance(name, size):
+        root = draw(name, size, size)
         return root @ root.mT / size + np.eye(size)
 
-    a = 0.95 * np.linalg.qr(rng.standard_normal((n, n)))[0]
-    a = a + 0.01 * rng.standard_normal((*leading, n, n)) / np.sqrt(n)
-    matrices = (a, rng.standard_normal((*leading, p, n)), covariance(n), covariance(p))
+    a = 0.95 * np.linalg.qr(rng.standard_normal((n, n)))[0] + 0.01 * draw("A", n, n) / np.sqrt(n)
+    matrices = (a, draw("C", p, n), covariance("Q", n), covariance("R", p))
     return matrices, rng.standard_normal((steps, p))
 
 
@@ -66,12 +71,12 @@ def our_smoother(model, y):
 
 def compare(task, ours, theirs, size, matrices, y, target):
     model, peer = our_model(matrices), their_model(matrices, y)
+    np.testing.assert_allclose(kalman.loglike(model, y), peer.loglike(), rtol=1e-8)
     best = _timing.race({"ours": partial(ours, model, y), "theirs": partial(theirs, peer)}, rounds=2)
     whole = _timing.race(
         {"ours": lambda: ours(our_model(matrices), y), "theirs": lambda: theirs(their_model(matrices, y))},
         rounds=1,
     )
-    np.testing.assert_allclose(kalman.loglike(model, y), peer.loglike(), rtol=1e-8)
     return (
         ", ".join(map(str, size)),
         task,
@@ -83,16 +88,15 @@ def compare(task, ours, theirs, size, matrices, y, target):
 
 
 def against_statsmodels():
-    for size, targets in {
-        (4, 2, 100_000): (4, 3),
-        (20, 5, 10_000): (1.5, 1.5),
-        (100, 20, 1000): (0.8, 1),
-    }.items():
-        data = problem(*size, varying=True)
-        yield compare("filter, time-varying", our_filter, their_filter, size, *data, targets[0])
-        yield compare("smoother, time-varying", our_smoother, their_smoother, size, *data, targets[1])
+    for size, (filter_target, smoother_target) in TARGETS.items():
+        for varying in ("A C", "A C Q R"):
+            data = problem(*size, varying)
+            yield compare(f"filter, {varying} vary", our_filter, their_filter, size, *data, filter_target)
+            yield compare(
+                f"smoother, {varying} vary", our_smoother, their_smoother, size, *data, smoother_target
+            )
     for size in [(4, 2, 100_000), (20, 5, 10_000)]:
-        data = problem(*size, varying=False)
+        data = problem(*size, varying="")
         yield compare("loglike, constant", kalman.loglike, lambda peer: peer.loglike(), size, *data, 3)
 
 
@@ -116,7 +120,7 @@ def against_simdkalman():
 
 def growth():
     """A gap every seventh step keeps the steady-state shortcut out of the figures."""
-    model = our_model(problem(2, 1, 1, varying=False)[0])
+    model = our_model(problem(2, 1, 1, varying="")[0])
     for steps in (10**4, 10**5, 10**6, 10**7):
         y = np.random.default_rng(0).standard_normal(steps)
         y[::7] = np.nan

@@ -1,5 +1,6 @@
 """Shapes and values of the matrices that callers pass."""
 
+from numbers import Integral
 from typing import TypeAlias
 
 import numpy as np
@@ -62,3 +63,9 @@ def vector(value: ArrayLike, name: str, size: int, reason: str) -> Array:
         what = "NaN" if np.isnan(array[i]) else "infinite"
         raise ArgumentError(f"{name}[{i}] is {what}; {name} needs finite numbers")
     return array
+
+
+def count(value: object, name: str) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 0:
+        raise ArgumentError(f"{name} is {value!r}; it needs a whole number, 0 or more")
+    return int(value)

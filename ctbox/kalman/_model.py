@@ -5,6 +5,7 @@ from typing import Any, Literal, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .. import equations
 from .._arrays import numeric_array
 from ..errors import ArgumentError, NumericalError
 from ._checks import Array, matrix, square_matrix, vector
@@ -174,16 +175,14 @@ def _start(p0: ArrayLike | None, a: Array, noise: NoiseFactors) -> tuple[Array, 
 
 
 def _stationary_factor(a: Array, noise: NoiseFactors) -> Array:
-    from scipy.linalg import solve_discrete_lyapunov
-
     if any(x.ndim == 3 and not len(x) for x in (a, noise.cross, noise.q_factor)):
         raise ArgumentError('p0="stationary" needs the matrices of the first time step, and there are none')
     a, cross, q_factor = (x if x.ndim == 2 else x[0] for x in (a, noise.cross, noise.q_factor))
-    radius = np.abs(np.linalg.eigvals(a)).max(initial=0)
-    if radius >= 1 - 1e-14:
+    try:
+        return np.ascontiguousarray(equations.dlyap_factor(a, np.vstack([cross, q_factor]).T).x.T)
+    except NumericalError as error:
+        radius = np.abs(np.linalg.eigvals(a)).max()
         raise NumericalError(
             f'p0="stationary" needs a stable a, but a has an eigenvalue of modulus {radius:.6g}; '
             'use p0="diffuse", or inf on the diagonal of p0 for the states that are not stationary'
-        )
-    root = np.vstack([cross, q_factor])
-    return transposed_factor(np.array(solve_discrete_lyapunov(a, root.T @ root), float, order="C"), "p0")
+        ) from error

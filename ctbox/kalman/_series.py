@@ -11,17 +11,20 @@ from ._model import Model
 _SCAN = 1 << 16  # entries checked at a time, so that the check needs no memory that grows with the series
 
 
-def checked_series(model: Model, y: ArrayLike, u: ArrayLike | None) -> tuple[Array, Array]:
+def checked_series(model: Model, y: ArrayLike, u: ArrayLike | None, ahead: int = 0) -> tuple[Array, Array]:
     """``y`` as (..., T, p) with NaN for missing values, and ``u`` as (..., T, k); k is 0 without inputs.
 
-    Both are C-contiguous and may be the caller's own arrays. Their leading axes broadcast.
+    Both are C-contiguous and may be the caller's own arrays. Their leading axes broadcast. ``u`` and the
+    model run ``ahead`` of ``y`` by that many steps.
     """
     require_model(model)
     measured = _with_channel_axis(with_nan_for_missing(y, "y"), "y", model.n_outputs, "row of c")
     steps = measured.shape[-2]
-    require_steps(model, steps, f"y has {steps} time steps")
+    require_steps(
+        model, steps + ahead, f"y has {steps} time steps" + (f" and {ahead} follow" if ahead else "")
+    )
     _reject(measured, "y", nan_allowed=True)
-    inputs = checked_inputs(model, u, steps)
+    inputs = checked_inputs(model, u, steps + ahead)
     try:
         np.broadcast_shapes(measured.shape[:-2], inputs.shape[:-2])
     except ValueError:
