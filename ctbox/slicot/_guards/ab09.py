@@ -1,4 +1,4 @@
-"""Model reduction routines that let parts of their workspace overlap."""
+"""Model reduction routines that let parts of their workspace overlap, or read stale ones."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._arrays import numeric_array
 from ..._warnings import receiver, warn
-from ...errors import CtboxError, NumericalError, SlicotError
+from ...errors import AccuracyWarning, CtboxError, NumericalError, SlicotError
 from .._catalogue import unguarded
 from . import Call, named
 
@@ -72,5 +72,40 @@ def ab09hd(routine: Call) -> Call:
             routine(**arguments)  # for an error in terms of the caller's arrays
             raise
         return out._replace(b=out.b[:, idle:], d=out.d[:, idle:])
+
+    return call
+
+
+def _reads_stale_work(options: dict[str, Any]) -> bool:
+    """The enhanced observability Gramian in discrete time takes a triangular factor for a full matrix."""
+    dico, jobo, weight = (str(options.get(mode)).upper() for mode in ("dico", "jobo", "weight"))
+    return (dico, jobo) == ("D", "E") and weight in ("L", "B")
+
+
+def ab09id(routine: Call) -> Call:
+    def call(*args: Any, **kwargs: Any) -> Any:
+        out = routine(*args, **kwargs)
+        if _reads_stale_work(kwargs) and out.ns > 1 and kwargs.get("alphao", 0) < 1:
+            message = "ab09id: with dico='D' and jobo='E' SLICOT weights the outputs wrongly; use jobo='S'"
+            warn(AccuracyWarning(message))
+        return out
+
+    return call
+
+
+def ab09iy(routine: Call) -> Call:
+    def call(*args: Any, **kwargs: Any) -> Any:
+        if not _reads_stale_work(kwargs):
+            return routine(*args, **kwargs)
+        given: dict[str, Any] = named(routine, args, kwargs) | {"overwrite": False}
+        out = routine(**given | {"jobo": "S"})
+        a, b, c, av, bv, cv, dv = (
+            numeric_array(given[x], x).T for x in ("a", "b", "c", "av", "bv", "cv", "dv")
+        )
+        # The controllability Gramian of the dual system, whose states are reversed to keep the Schur form.
+        weight = {"aw": np.flip(av), "bw": cv[::-1], "cw": bv[:, ::-1], "dw": dv}
+        modes = {"dico": "D", "weight": "R", "jobc": "E", "alphac": given["alphao"]}
+        dual = routine(np.flip(a), c[::-1], b[:, ::-1], **weight, **modes, check_finite=given["check_finite"])
+        return out._replace(r=np.flip(dual.s.T).copy(), scaleo=dual.scalec)
 
     return call

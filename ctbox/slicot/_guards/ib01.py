@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._arrays import numeric_array
 from ..._native.catalogue import BUILD
 from ...errors import ArgumentError
 from .._record import Record
@@ -40,21 +41,46 @@ def _restore_counters(routine: Call, arguments: dict[str, Any]) -> None:
     routine(zeros[:, :0], zeros, meth="N", batch="F", nobr=1, **fast)
 
 
+def _overlapped(routine: Call, arguments: dict[str, Any]) -> Any:
+    """A connected batch as an unconnected one that starts with the samples in carry.
+
+    From 5.7, IB01MD's QR algorithm makes a workspace query that overwrites the first of those samples.
+    """
+    u, y, carry = (numeric_array(arguments.get(name, ()), name) for name in ("u", "y", "carry"))
+    nobr, earlier = (numeric_array(arguments.get(name, ()), name) for name in ("nobr", "nsmpsm"))
+    fits = u.ndim == y.ndim == 2 and len(u) == len(y) and nobr.ndim == earlier.ndim == 0 and y.size > 0
+    if not (fits and carry.shape == ((2 * nobr - 1) * (u.shape[1] + y.shape[1]),) and nobr % 1 == 0):
+        return routine(**arguments)  # it names the bad argument
+    overlap = int(2 * nobr - 1)
+    if len(y) <= overlap or not all(np.isfinite(data).all() for data in (u, y, carry, earlier)):
+        return routine(**arguments)
+    joined = np.vstack([carry.reshape((overlap, -1), order="F"), np.hstack([u, y])])
+    u, y = np.hsplit(joined, [u.shape[1]])
+    out = routine(**arguments | {"u": u, "y": y, "conct": "N", "nsmpsm": earlier - overlap})
+    return out if out.carry is None else out._replace(carry=joined[-overlap:].ravel(order="F"))
+
+
 def _in_batches(routine: Call) -> Call:
     def call(*args: Any, **kwargs: Any) -> Any:
         arguments = named(routine, args, kwargs)
         if arguments["previous"] is not None:
             arguments = _continued(routine.__name__, arguments)
-        if [str(arguments.get(mode)).upper() for mode in ("alg", "conct")] == ["F", "N"] and (
-            str(arguments["batch"]).upper() != "O"
-        ):
+        alg, conct, batch = (str(arguments.get(mode)).upper() for mode in ("alg", "conct", "batch"))
+        if (alg, conct) == ("F", "N") and batch != "O":
             arguments["alg"] = "C"  # the fast algorithm needs the shift structure of a single experiment
-        if not HAS_STATIC_COUNTERS:
-            return routine(**arguments)
-        with counters:
-            if str(arguments["batch"]).upper() in ("I", "L"):
-                _restore_counters(routine, arguments)
-            return routine(**arguments)
+        is_later = batch in ("I", "L")
+        if HAS_STATIC_COUNTERS:
+            with counters:
+                if is_later:
+                    _restore_counters(routine, arguments)
+                return routine(**arguments)
+        if (
+            is_later
+            and (alg, conct) == ("Q", "C")
+            and all(arguments[x] is not None for x in ("carry", "nsmpsm"))
+        ):
+            return _overlapped(routine, arguments)
+        return routine(**arguments)
 
     return call
 

@@ -119,3 +119,20 @@ def test_stochastic_balancing_in_discrete_time(n):
     a = 0.9 * matrices.orthogonal(rng, n)
     out = ctbox.slicot.ab09hd(a, b, c, d, dico="D", nr=n)
     assert_allclose(response(2j, out.a, out.b, out.c, out.d), response(2j, a, b, c, d), atol=1e-7)
+
+
+@needs("ab09id")
+def test_enhanced_output_weighting_in_discrete_time_warns():
+    rng = np.random.default_rng(6)
+    weight = dict(zip(["av", "bv", "cv", "dv"], system(rng, 2, 2, 2), strict=True))
+    with pytest.warns(ctbox.AccuracyWarning, match="jobo"):
+        ctbox.slicot.ab09id(*system(rng, 4, 2, 2), **weight, dico="D", weight="L", jobo="E", nr=2)
+
+
+@needs("ab13hd")
+@pytest.mark.parametrize("e", [{"e": np.diag([1, 1, 1, 0])}, {"e": np.eye(3), "jobe": "C"}])
+def test_reduction_before_the_norm_drops_a_hidden_integrator(e):
+    a, b, c = np.diag([0, -1, -2, -1]), [[0], [1], [2], [1]], [[1, 1, 1, 2]]  # 1/(s + 1) + 2/(s + 2) + 2
+    out = ctbox.slicot.ab13hd(a, b, c, **e, dico="C", reduce="R")
+    assert out.nr == 3
+    assert_allclose(out.gpeak, [4, 1])
