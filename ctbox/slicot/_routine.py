@@ -39,7 +39,9 @@ class Routine:
         self.plan = (
             self,
             b"".join(map(_type_code, slots)),
-            tuple((_type_code(slot), slot.rank, slot.letters.encode()) for slot in self.inputs),
+            tuple(
+                (_type_code(slot), slot.rank, slot.letters.encode(), _omitted(slot)) for slot in self.inputs
+            ),
             record_class(name, names),
             names,
             bytes(fields),
@@ -75,3 +77,8 @@ class Routine:
 
 def _type_code(slot: Slot) -> bytes:
     return b"f" if slot.type == "callback" else slot.type[0].encode()
+
+
+def _omitted(slot: Slot) -> object:
+    """What stands for a scalar that is left out; None if it may not be."""
+    return slot.coerce(None) if slot.omissible and slot.type != "letter" and not slot.ranks else None

@@ -10,7 +10,7 @@
 
 /* Items of Routine.plan, and of each of its inputs. */
 enum { ROUTINE, TYPES, INPUTS, RECORD, FIELD_NAMES, FIELD_SLOTS };
-enum { INPUT_TYPE, INPUT_RANK, INPUT_LETTERS };
+enum { INPUT_TYPE, INPUT_RANK, INPUT_LETTERS, INPUT_OMITTED };
 
 #define CALLBACK 'f'
 #define USUAL_FENCE 128
@@ -74,24 +74,47 @@ static bool serve(Frame *frame, void **arguments, int count) {
     return !frame->exception;
 }
 
+static bool fits_int(long number) { return number >= -INT_MAX && number <= INT_MAX; }
+
+/* A copy of an array that is only strided, or of a narrower type; NULL if it needs a closer look. */
+static PyObject *plain_copy(PyArrayObject *array, char type) {
+    int found = PyArray_TYPE(array);
+    bool is_plain = found == dtype_of(type) || (found == NPY_FLOAT64 && type == COMPLEX) || found == NPY_INT64;
+    if (!is_plain || PyArray_SIZE(array) > WORTH_A_REHEARSAL) return NULL;
+    if (type == INTEGER && found == NPY_INT64) {
+        if (!PyArray_ISCARRAY_RO(array)) return NULL;
+        for (npy_intp i = 0; i < PyArray_SIZE(array); i++)
+            if (!fits_int(((int64_t *)PyArray_DATA(array))[i])) return NULL;
+    }
+    PyObject *copy = PyArray_CastToType(array, PyArray_DescrFromType(dtype_of(type)), 1);
+    if (!copy) PyErr_Clear(); /* the slow path meets the same error */
+    return copy;
+}
+
 /* The value as the shim takes it, or NULL if that needs more work. */
 static PyObject *convert_usual(PyObject *input, PyObject *value) {
     char type = PyBytes_AS_STRING(PyTuple_GET_ITEM(input, INPUT_TYPE))[0];
     long rank = PyLong_AsLong(PyTuple_GET_ITEM(input, INPUT_RANK));
     bool is_usual = false;
+    if (value == Py_None && PyTuple_GET_ITEM(input, INPUT_OMITTED) != Py_None)
+        return Py_NewRef(PyTuple_GET_ITEM(input, INPUT_OMITTED));
     if (rank > 0) {
         PyArrayObject *array = (PyArrayObject *)value;
         if (value == Py_None) return Py_NewRef(absent[rank]);
-        is_usual = PyArray_CheckExact(value) && PyArray_NDIM(array) == rank && PyArray_TYPE(array) == dtype_of(type) &&
-                   type != LOGICAL && PyArray_ISBEHAVED_RO(array) && PyArray_ISONESEGMENT(array);
+        if (!PyArray_CheckExact(value) || PyArray_NDIM(array) != rank || type == LOGICAL) return NULL;
+        is_usual = PyArray_TYPE(array) == dtype_of(type) && PyArray_ISBEHAVED_RO(array) && PyArray_ISONESEGMENT(array);
+        if (!is_usual) return plain_copy(array, type);
     } else if (type == LETTER && PyUnicode_CheckExact(value) && PyUnicode_GET_LENGTH(value) == 1) {
         Py_UCS4 letter = PyUnicode_READ_CHAR(value, 0);
         if (letter > ' ' && letter < 127 && strchr(PyBytes_AS_STRING(PyTuple_GET_ITEM(input, INPUT_LETTERS)), letter))
             return PyLong_FromLong(letter);
-    } else if (type == INTEGER && PyLong_CheckExact(value)) {
+    } else if ((type == INTEGER || type == REAL) && (PyLong_CheckExact(value) || PyArray_IsScalar(value, Long))) {
         int overflow;
         long number = PyLong_AsLongAndOverflow(value, &overflow);
-        is_usual = !overflow && number >= -INT_MAX && number <= INT_MAX;
+        if (!overflow && fits_int(number)) return type == REAL ? PyFloat_FromDouble(number) : PyLong_FromLong(number);
+    } else if (type == COMPLEX && (PyComplex_Check(value) || PyFloat_CheckExact(value))) {
+        Py_complex number = PyComplex_AsCComplex(value);
+        is_usual = isfinite(number.real) && isfinite(number.imag);
     } else {
         is_usual = type == LOGICAL ? PyBool_Check(value)
                                    : type == REAL && PyFloat_Check(value) && isfinite(PyFloat_AS_DOUBLE(value));

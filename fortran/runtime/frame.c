@@ -12,6 +12,7 @@
 #define BLOCK_SIZE 64   /* LAPACK's largest */
 #define BLOCK_REFLECTOR (65 * 64)
 #define LARGEST_UNBLOCKED 32
+#define LARGEST_CACHED 1024 /* bytes: malloc has a fast cache of small blocks, which calloc does not use */
 
 static _Thread_local Frame *running;
 
@@ -116,13 +117,15 @@ static size_t bytes_of(const Slot *slot) { return volume(slot->room) * item_size
 
 static bool allocate(Frame *frame, Slot *slot) {
     size_t bytes = bytes_of(slot), fence = frame->fence;
-    slot->allocation = calloc(bytes + 2 * fence, 1);
+    bool is_small = bytes <= LARGEST_CACHED;
+    slot->allocation = is_small ? malloc(bytes + 2 * fence) : calloc(bytes + 2 * fence, 1);
     if (!slot->allocation) {
         fail(frame, OUT_OF_MEMORY, slot - frame->slots, &(double){bytes}, 1);
         slot->data = NULL;
         return false;
     }
     slot->data = slot->allocation + fence;
+    if (is_small) memset(slot->data, 0, bytes);
     memset(slot->allocation, FENCE_BYTE, fence);
     memset(slot->data + bytes, FENCE_BYTE, fence);
     return true;
