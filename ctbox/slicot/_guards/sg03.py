@@ -10,6 +10,22 @@ from . import Call, guarded, named
 from ._gramians import array, driver, has_positive_diagonal, is_standard
 
 
+def sg03ad(routine: Call) -> Call:
+    """With job 'X' it loses the INFO of a singular equation, which the separation estimate sets again."""
+
+    def call(*args: Any, overwrite: bool = False, **kwargs: Any) -> Any:
+        out = routine(*args, **kwargs)
+        if out.sep is None and out.x.size:
+            right_side = array(args[2] if len(args) > 2 else kwargs["x"])
+            a, e, x = (float(abs(matrix).max()) for matrix in (out.a, out.e, out.x))
+            y = float(abs(right_side.diagonal()).max())  # one triangle is not read
+            if x and not x * max(a, e) * max(a, e) < 1e12 * out.scale * y:
+                routine(*args, **kwargs | {"job": "B"})
+        return out
+
+    return call
+
+
 def sg03bd(routine: Call) -> Call:
     return driver(routine, moderate=1e50)
 
