@@ -14,7 +14,9 @@ from ._hamiltonian_urv import mb03xp as mb03xp
 from ._hamiltonian_urv import mb03zd as mb03zd
 from ._periodic_reordering import guarded_reordering
 from ._periodic_schur import mb03wd as mb03wd
+from ._regular_pencils import regular_only
 
+mb03cd = mb03dd = mb03id = mb03jd = mb03jp = mb03lf = mb03lp = regular_only
 mb03ka = mb03kb = mb03kd = guarded_reordering
 
 
@@ -33,9 +35,7 @@ def mb03ad(routine: Call) -> Call:
 
 
 def mb03bd(routine: Call) -> Call:
-    """With COMPQ = 'P', release 5.0 writes outside Q. So compute every factor, and pick from them."""
-    if RELEASE >= "5.7":
-        return routine
+    """With COMPQ = 'P', it can write outside Q. So compute every factor, and pick from them."""
 
     def guard(*args: Any, **kwargs: Any) -> Any:
         compq, qind, q = map(kwargs.get, ("compq", "qind", "q"))
@@ -43,15 +43,13 @@ def mb03bd(routine: Call) -> Call:
             return routine(*args, **kwargs)
         given = named(routine, args, kwargs)
         result = routine(**given | {"compq": "I", "qind": None, "q": None, "overwrite": False})
-        n, _, k = result.q.shape
+        shape = result.q.shape
         # On empty factors the routine checks qind, and whether q is needed, and has nothing to write to.
-        empty = np.zeros((0, 0, k))
+        empty = np.zeros((0, 0, shape[2]))
         routine(given["s"], empty, compq="P", qind=qind, q=None if q is None else empty)
-        picked = np.zeros((n, n, k), order="F") if q is None else numeric_array(q, "q").copy("F")
-        if picked.shape != (n, n, k):
-            raise ArgumentError(
-                f"mb03bd: q has shape {picked.shape}; it needs {(n, n, k)}, that is (n, n, k)"
-            )
+        picked = np.zeros(shape, order="F") if q is None else numeric_array(q, "q").copy("F")
+        if picked.shape != shape:
+            raise ArgumentError(f"{routine.__name__}: q has shape {picked.shape}; it needs {shape}, as a has")
         if given["check_finite"]:
             require_finite(picked, "q")
         for factor, page in enumerate(map(int, qind)):
@@ -64,45 +62,28 @@ def mb03bd(routine: Call) -> Call:
     return guard
 
 
-def mb03jd(routine: Call) -> Call:
-    """It assumes that B is quasi-triangular, apart from rounding errors such as MB04HD leaves."""
-
-    def guard(a: Any, d: Any, b: Any, f: Any, *, overwrite: Any = False, **rest: Any) -> Any:
-        result = routine(a, d, b, f, **rest)
-        sizes = np.abs(np.triu(numeric_array(b, "b"), -1))
-        couplings = sizes.diagonal(-1) > 10 * len(sizes) * np.finfo(float).eps * sizes.max(initial=0)
-        if (couplings[1:] & couplings[:-1]).any():
-            raise ArgumentError(
-                f"{routine.__name__}: b has overlapping blocks; it needs to be quasi-triangular"
-            )
-        return result
-
-    return guard
-
-
-mb03jp = mb03jd
-
-
 def mb03ld(routine: Call) -> Call:
     """Release 5.7 dropped the basis by plain QR. QR with pivoting spans the same subspace."""
+    regular = regular_only(routine)
     if RELEASE < "5.7":
-        return routine
+        return regular
 
     def guard(*args: Any, orth: Any = "P", **kwargs: Any) -> Any:
-        return routine(*args, orth="P" if is_mode(orth, "Q") else orth, **kwargs)
+        return regular(*args, orth="P" if is_mode(orth, "Q") else orth, **kwargs)
 
     return guard
 
 
 def mb03vw(routine: Call) -> Call:
     """With IHI = ILO it uses a size that it has not set. The factors are triangular, so any range will do."""
+    picking = mb03bd(routine)
 
     def guard(s: Any, a: Any, *, ilo: Any = 1, ihi: Any = None, **rest: Any) -> Any:
         if (a := numeric_array(a, "a")).ndim == 3:
-            last = len(a) if ihi is None else ihi
-            if np.ndim(ilo) == np.ndim(last) == 0 and ilo == last and ilo in range(1, len(a) + 1):
+            first, last = numeric_array(ilo, "ilo"), numeric_array(len(a) if ihi is None else ihi, "ihi")
+            if first.ndim == last.ndim == 0 and first == last and first.item() in range(1, len(a) + 1):
                 ilo, ihi = 1, None
-        return routine(s, a, ilo=ilo, ihi=ihi, **rest)
+        return picking(s, a, ilo=ilo, ihi=ihi, **rest)
 
     return guard
 

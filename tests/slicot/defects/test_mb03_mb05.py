@@ -125,6 +125,25 @@ def test_stable_subspace_of_a_reducible_hamiltonian_matrix(balanc, seed):
     same_spectrum(np.linalg.eigvals(basis.T @ h @ basis), roots[roots.real < 0], 1e-8)
 
 
+def test_singular_pencil_is_refused():
+    b = np.diag([0, 0, 1])
+    with pytest.raises(NumericalError, match="singular"):
+        slicot.mb03dd(np.eye(3, k=1), b, n1=2)
+    with pytest.raises(NumericalError, match="singular"):
+        slicot.mb03ld(b, np.zeros((3, 4)), b, np.zeros((3, 4)))
+
+
+@pytest.mark.parametrize("name", ["mb03xp", "mb03yd"])
+@pytest.mark.parametrize("row", range(4))
+def test_zero_on_the_diagonal_of_the_triangular_factor(name, row):
+    a, b = np.triu(FACTOR + 0.5, -1), np.triu(FACTOR.T)
+    b[row, row] = 0
+    result = getattr(slicot, name)(a, b, q=np.eye(4), z=np.eye(4))
+    close(result.q @ result.a @ result.z.T, a)
+    close(result.z @ result.b @ result.q.T, b)
+    same_spectrum((result.alphar + 1j * result.alphai) * result.beta, np.linalg.eigvals(a @ b))
+
+
 def test_overlapping_blocks_are_refused():
     with pytest.raises(ArgumentError, match="quasi-triangular"):
         slicot.mb03jd(np.eye(4), FACTOR, FACTOR + 1e-3, FACTOR)

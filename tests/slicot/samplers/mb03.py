@@ -212,15 +212,15 @@ def urv_factors(draw):
 
 
 @bypass("mb03bd")
-def has_unwanted_factor(inputs):
-    """Release 5.0 then writes before the start of Q."""
-    return RELEASE < "5.7" and inputs["compq"] == "P"
+def picks_factors(inputs):
+    """SLICOT can then write outside Q."""
+    return inputs["compq"] == "P"
 
 
 @bypass("mb03vw")
 def has_one_active_row(inputs):
-    """SLICOT then uses a size that it has not set."""
-    return inputs["ilo"] == inputs["ihi"]
+    """SLICOT then uses a size that it has not set. The guard also picks the factors, as for MB03BD."""
+    return inputs["ilo"] == inputs["ihi"] or picks_factors(inputs)
 
 
 @bypass("mb03xd")
@@ -233,3 +233,9 @@ def isolates_eigenvalues(inputs):
 def leaves_a_second_rotation(call):
     """The guard makes it the identity for a single shift, as the manual has it."""
     return call.inputs["shft"] == "S" and (call.fields["c2"], call.fields["s2"]) != (1, 0)
+
+
+@excuse("mb03ka", "mb03kb", "mb03kd")
+def has_cut_factors(call):
+    """No Fortran argument tells the length of T, so the recording holds only its start."""
+    return len(call.inputs["t"]) < max(call.inputs["ixt"])

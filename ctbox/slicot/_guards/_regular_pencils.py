@@ -1,0 +1,112 @@
+"""MB03CD, MB03DD and their callers loop for ever on the eigenvalue 0/0. So refuse singular pencils."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._arrays import numeric_array
+from ...errors import ArgumentError, NumericalError
+from . import Call, named
+from ._arguments import is_mode
+
+Array = NDArray[Any]
+Pencils = Iterator[tuple[Array, Array]]
+_EPS = np.finfo(float).eps
+
+
+def regular_only(routine: Call) -> Call:
+    pencils = _PENCILS[routine.__name__]
+
+    def guard(*args: Any, **kwargs: Any) -> Any:
+        given = named(routine, args, kwargs)
+        try:
+            with np.errstate(all="ignore"):
+                is_singular = any(_is_singular(*pencil) for pencil in pencils(given))
+        except _Overlap:
+            message = f"{routine.__name__}: b has overlapping blocks; it needs to be quasi-triangular"
+            raise ArgumentError(message) from None
+        except (ValueError, TypeError, IndexError, OverflowError):  # the routine names the bad argument
+            is_singular = False
+        if is_singular:
+            raise NumericalError(f"{routine.__name__}: the pencil is singular, so its eigenvalues have no order")
+        return routine(**given)
+
+    return guard
+
+
+class _Overlap(Exception):
+    """Two neighbours on the subdiagonal are more than rounding errors."""
+
+
+def _is_singular(first: Array, second: Array) -> bool:
+    if not first.size or first.shape != second.shape or not np.isfinite([first, second]).all():
+        return False
+    pair = np.array([first, second])
+    for axes in (1, 2), (0, 1), (0, 2):  # equilibrate the matrices, the columns and the rows
+        sizes = np.abs(pair).max(axis=axes, keepdims=True)
+        pair = pair / np.where(sizes > 0, sizes, 1)
+    points = np.array([0.6 + 0.77j, -0.9 + 0.41j])[:, None, None]
+    return bool(np.linalg.svd(pair[0] - points * pair[1], compute_uv=False)[:, -1].max() <= len(first) * _EPS)
+
+
+def _arrays(given: dict[str, Any], *names: str) -> list[Array]:
+    return [numeric_array(given[name], name) for name in names]
+
+
+def _blocks(first: Array, second: Array, starts: list[int]) -> Pencils:
+    """The diagonal blocks, without what is a rounding error beside the whole."""
+    first, second = (np.where(abs(x) < _EPS * abs(x).max(initial=0), 0, x) for x in (first, second))
+    for start, stop in zip(starts, [*starts[1:], len(first)], strict=True):
+        yield first[start:stop, start:stop], second[start:stop, start:stop]
+
+
+def _two_blocks(given: dict[str, Any]) -> Pencils:
+    a, b = _arrays(given, "a", "b")
+    split = int(numeric_array(given["n1"], "n1").item())
+    if "d" in given:
+        unread = np.s_[:split, split:] if is_mode(given["uplo"], "L") else np.s_[split:, :split]
+        a, b = a.copy(), b.copy()
+        a[unread] = b[unread] = 0
+        a, b = numeric_array(given["d"], "d"), a @ b
+    if len(a) > 2 and split in (1, 2):
+        yield from _blocks(a, b, [0, split])
+
+
+def _schur_blocks(given: dict[str, Any]) -> Pencils:
+    a, b = _arrays(given, "a", "b")
+    a, b = np.triu(a), np.triu(b, -1)
+    if a.shape != b.shape or a.shape != a.T.shape or a.ndim != 2:
+        return
+    coupled = abs(b.diagonal(-1)) > 10 * len(b) * _EPS * abs(b).max(initial=0)  # MB04HD leaves such errors
+    if (coupled[1:] & coupled[:-1]).any():
+        raise _Overlap
+    if "c" in given:
+        a = np.tril(numeric_array(given["c"], "c")).T @ a
+    if coupled.any():  # single eigenvalues are exchanged in closed form
+        yield from _blocks(b, a, [0, *(1 + np.flatnonzero(~coupled))])
+
+
+def _hamiltonian(given: dict[str, Any]) -> Pencils:
+    if is_mode(given["compq"], "N") and not is_mode(given.get("compu"), "C"):
+        return
+    h = _expanded(*_arrays(given, "b", "fg"), sign=1)
+    if "z" not in given:
+        yield h, _expanded(*_arrays(given, "a", "de"), sign=-1)
+        return
+    z, j = numeric_array(given["z"], "z"), np.kron([[0, 1], [-1, 0]], np.eye(len(h) // 2))
+    yield h, j @ z.T @ j.T @ z
+
+
+def _expanded(a: Array, corners: Array, *, sign: int) -> Array:
+    """A Hamiltonian matrix, or a skew-Hamiltonian one if the sign is -1."""
+    upper, lower = np.triu(corners[:, 1:], int(sign < 0)), np.tril(corners[:, :-1], -int(sign < 0))
+    return np.block([[a, upper + sign * np.triu(upper, 1).T], [lower + sign * np.tril(lower, -1).T, -sign * a.T]])
+
+
+_PENCILS: dict[str, Callable[[dict[str, Any]], Pencils]] = {
+    **dict.fromkeys(["mb03cd", "mb03dd"], _two_blocks),
+    **dict.fromkeys(["mb03id", "mb03jd", "mb03jp"], _schur_blocks),
+    **dict.fromkeys(["mb03ld", "mb03lf", "mb03lp"], _hamiltonian),
+}
