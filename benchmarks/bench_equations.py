@@ -84,7 +84,9 @@ def lyapunov(n, discrete, kind="well-damped", descriptor=False):
         modes = dico, "X", "N", "N", "U", n
         return {
             "ctbox": lambda: ours(a, q, e=e),
-            "slycot": lambda: slycot.sg03ad(*modes, copy(af), copy(ef), copy(work), copy(work), copy(c)),
+            "slycot": lambda: slycot.sg03ad(
+                *modes, copy(af), copy(ef), copy(work), copy(work), copy(c), 2 * n * n
+            ),
             "ctrlsys": lambda: ctrlsys.sg03ad(*modes, copy(af), copy(ef), copy(c)),
         }
     theirs = scipy.linalg.solve_discrete_lyapunov if discrete else scipy.linalg.solve_continuous_lyapunov

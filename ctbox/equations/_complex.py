@@ -74,7 +74,10 @@ def _run_real_form(
     for output in outputs:
         output[reports[..., STATUS] != Status.SOLVED] = 0
     back = _complex_factor if family.kernel == "factor" else _complex_form
-    return [back(output) for output in outputs], reports
+    with np.errstate(over="ignore", invalid="ignore"):
+        outputs = [back(output) for output in outputs]
+    reports[~np.isfinite(outputs[0]).all(axis=(-2, -1)), STATUS] = Status.OVERFLOW
+    return outputs, reports
 
 
 def _complex_form(x: Matrix) -> Matrix:
@@ -88,7 +91,7 @@ def _complex_form(x: Matrix) -> Matrix:
 def _complex_factor(real_factor: Matrix) -> Matrix:
     """The lower triangular L, with a real diagonal, for which L L* has the real form of this factor's X."""
     n = real_factor.shape[-2] // 2
-    wide = (real_factor[..., :n, :] + 1j * real_factor[..., n:, :]) / np.sqrt(2)
+    wide = (real_factor[..., :n, :] + 1j * real_factor[..., n:, :]) / 16  # room for the reflections
     lower = np.asarray(np.linalg.qr(wide.mT, mode="r")).mT
-    lower *= np.where(np.diagonal(lower, axis1=-2, axis2=-1).real < 0, -1, 1)[..., None, :]
+    lower *= 16 / np.sqrt(2) * np.where(np.diagonal(lower, axis1=-2, axis2=-1).real < 0, -1, 1)[..., None, :]
     return lower

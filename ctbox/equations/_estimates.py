@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.linalg import norm, solve
+from numpy.linalg import LinAlgError, norm, solve
 
 from .. import slicot
-from ..errors import SlicotError
+from ..errors import ArgumentError
 from ._complex import real_form, turned
 from ._families import Family, Matrix
 
@@ -18,14 +18,16 @@ def estimate(family: Family, matrices: Sequence[Any], outputs: Sequence[Matrix])
     """``rcond`` and ``ferr`` for one solved equation."""
     if not outputs[0].size:
         return 1.0, 0.0
-    if np.iscomplexobj(outputs[0]):
-        # Turned, the real form is as well-conditioned as the complex equation, bar a coincidence.
-        matrices = [None if matrix is None else real_form(matrix) for matrix in turned(family, matrices)]
-        outputs = [real_form(output) for output in outputs]
     try:
         with np.errstate(all="ignore"):
+            if np.iscomplexobj(outputs[0]):
+                # Turned, the real form is as well-conditioned as the complex equation, bar a coincidence.
+                matrices = [
+                    None if matrix is None else real_form(matrix) for matrix in turned(family, matrices)
+                ]
+                outputs = [real_form(output) for output in outputs]
             return _ESTIMATORS[family.kernel](family.discrete, *matrices, *outputs)
-    except SlicotError:  # singular to the estimator, which works in the caller's units
+    except (ArgumentError, LinAlgError):  # in the caller's units, the data overflow or look singular
         return 0.0, np.inf
 
 

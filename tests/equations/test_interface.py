@@ -225,7 +225,7 @@ def test_solving_imports_neither_scipy_nor_dask():
 
 
 @each_solver
-@pytest.mark.filterwarnings("ignore::ctbox.AccuracyWarning")
+@pytest.mark.filterwarnings("ignore::ctbox.AccuracyWarning", "ignore::ctbox.SlicotWarning")
 @settings(max_examples=60, derandomize=True, deadline=None, database=None)
 @given(data=st.data())
 def test_wild_entries_give_a_small_residual_or_an_error(name, data):
@@ -235,13 +235,14 @@ def test_wild_entries_give_a_small_residual_or_an_error(name, data):
         key, i, j = data.draw(st.tuples(st.sampled_from(sorted(arguments)), *[st.integers(0, 1)] * 2))
         arguments[key][i, j] = arguments[key][j, i] = data.draw(entries)
     method = data.draw(st.sampled_from(METHODS))
-    result = solve(name, arguments, method=method, on_error="nan")
+    result = solve(name, arguments, method=method, on_error="nan", estimate=True)
     if result.failed:
         with pytest.raises(NumericalError):
             solve(name, arguments, method=method)
     else:
         assert np.isfinite(result.x).all()
         assert result.residual < 1e-4
+        assert result.rcond >= 0
 
 
 @each_solver

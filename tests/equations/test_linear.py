@@ -155,6 +155,7 @@ def test_scale_is_divided_out(method):
     assert_allclose(sylvester(0.1, 0.1, 1e300, method=method).x, 5e300, rtol=1e-15)
     assert_allclose(dsylvester(-0.5, 1, 1e300, method=method).x, 2e300, rtol=1e-15)
     assert_allclose(lyap_factor(-0.125, 1e300, method=method).x, 2e300, rtol=1e-15)
+    assert_allclose(dlyap_factor(0.6j, 1e308, method=method).x, 1.25e308, rtol=1e-15)
     assert_allclose(generalized_sylvester(0.1, 0, 1e300, 0, 1, 0, method=method).x, 1e301, rtol=1e-15)
     with pytest.raises(NumericalError, match="overflows"):
         lyap(-1e-10, 1e300, method=method)

@@ -71,13 +71,16 @@ contains
 
         subroutine try_schur(path)
             integer, intent(in) :: path
+            logical :: divided
 
             report = outcome(status=no_schur_form, path=path)
             call equation%factor(vectors=.true.)
             if (.not. equation%form%converged) return
             equation%separation = separation(equation%form, equation%form, equation%discrete)
-            if (path == by_schur) equation%separation = equation%separation/equation%e_condition
-            call equation%solve_checked(q, x, .not. slicot_only, .false., report)
+            ! Dividing by E costs digits. Winning them back is always worthwhile in a small equation.
+            divided = path == by_schur .and. allocated(equation%e)
+            if (divided) equation%separation = equation%separation/equation%e_condition
+            call equation%solve_checked(q, x, .not. slicot_only, divided .and. size(q, 1) <= 100, report)
             if (report%status /= solved .or. report%path /= path .or. .not. balanced) return
             if (suits_given_units()) return
             call equation%solve_checked(q, x, .not. slicot_only, .true., report)
