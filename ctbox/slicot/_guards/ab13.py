@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._arrays import numeric_array
 from .._catalogue import unguarded
+from .._report import InternalError
 from . import Call, named
 
 
@@ -19,6 +20,14 @@ def ab13bd(routine: Call) -> Call:
     return call
 
 
+def _with_threshold(routine: Call, given: dict[str, Any]) -> Any:
+    """Without scaling, the check of properness gets an unset threshold, which it may refuse."""
+    try:
+        return routine(**given | {"overwrite": False})
+    except InternalError:
+        return routine(**given | {"equil": "S"})
+
+
 def ab13hd(routine: Call) -> Call:
     def call(*args: Any, **kwargs: Any) -> Any:
         given = named(routine, args, kwargs)
@@ -26,7 +35,7 @@ def ab13hd(routine: Call) -> Call:
             given["tol"] = (1e-10, -1, -1, -1)
         dico, jobe, ckprop, reduce = (str(given.get(x)).upper() for x in ("dico", "jobe", "ckprop", "reduce"))
         if (dico, ckprop, reduce) != ("C", "C", "R") or jobe == "I" or given["e"] is None:
-            return routine(**given)
+            return _with_threshold(routine, given)
         # SLICOT misplaces the reduced E, so the system is reduced first.
         given |= {"reduce": "N", "overwrite": False}
         a, b, c, e = (numeric_array(given.get(x, ()), x) for x in "abce")
@@ -35,7 +44,21 @@ def ab13hd(routine: Call) -> Call:
         routine(**given | {"b": b[:, :0], "d": None, "jobd": "Z"})  # only checks the arguments
         tol = [*np.asarray(given["tol"])[2:], -1]
         least = unguarded("ab13id")(a, np.pad(e, (0, len(a) - len(e))), b, c, cksing="N", tol=tol)
-        return routine(**given | {"jobe": "G", "a": least.a, "e": least.e, "b": least.b, "c": least.c})
+        return _with_threshold(routine, given | {"jobe": "G"} | {x: getattr(least, x) for x in "abce"})
+
+    return call
+
+
+def ab13id(routine: Call) -> Call:
+    """With scaling, SLICOT forgets to replace the rank tolerance by its default."""
+
+    def call(*args: Any, **kwargs: Any) -> Any:
+        given = named(routine, args, kwargs)
+        if given["equil"] in ("S", "s") and "a" in given:
+            tol = numeric_array((0, 0, 0) if given["tol"] is None else given["tol"], "tol")
+            if tol.shape == (3,) and -np.inf < tol[0] <= 0:
+                given["tol"] = [numeric_array(given["a"], "a").size * np.finfo(float).eps, *tol[1:]]
+        return routine(**given)
 
     return call
 

@@ -32,13 +32,13 @@ def _explain_order(name: str, arguments: dict[str, Any]) -> None:
 def _wiener(routine: Call) -> Call:
     def call(*args: Any, **kwargs: Any) -> Any:
         arguments = named(routine, args, kwargs) | {"overwrite": False}
+        init = str(arguments["init"] or ("B" if arguments["x"] is None else "N")).upper()
+        if arguments.get("alg") in ("I", "i") and init in ("B", "S"):
+            arguments["alg"] = "D"  # the first fit of the network checks CG's workspace against an unset size
         with counters if HAS_STATIC_COUNTERS else nullcontext():
             try:
                 return routine(**arguments)
             except InternalError:
-                if arguments.get("alg") in ("I", "i"):
-                    # The first fit of the network checks the workspace for CG against an unset variable.
-                    return call(**arguments | {"alg": "D"})
                 if arguments["n"] < 0:
                     _explain_order(routine.__name__, arguments)
                 raise

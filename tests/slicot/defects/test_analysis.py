@@ -136,3 +136,19 @@ def test_reduction_before_the_norm_drops_a_hidden_integrator(e):
     out = ctbox.slicot.ab13hd(a, b, c, **e, dico="C", reduce="R")
     assert out.nr == 3
     assert_allclose(out.gpeak, [4, 1])
+
+
+@needs("ab13id")
+@pytest.mark.parametrize("tol", [None, [-1, -1, -1]])
+def test_the_rank_of_e_after_scaling(tol):
+    rng = np.random.default_rng(7)
+    a, b, c, _ = system(rng, 4, 2, 2)
+    e = rng.standard_normal((4, 2)) @ rng.standard_normal((2, 4))
+    assert ctbox.slicot.ab13id(a, e, b, c, equil="S", tol=tol).ranke == 2
+
+
+@needs("ab08nw", "ag08bd")
+@pytest.mark.parametrize("seed", range(5))
+def test_structure_of_a_system_with_more_inputs_than_outputs(seed):
+    out = ctbox.slicot.ab08nw(*system(np.random.default_rng(seed), 3, 6, 4), equil="S")
+    assert (out.nfz, out.nrank, out.kronr.tolist()) == (0, 7, [1, 2])

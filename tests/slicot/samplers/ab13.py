@@ -19,6 +19,13 @@ def tolerances(draw):
 
 
 @bypass("ab13hd")
-def reduces(inputs):
-    """SLICOT's own reduction uses entries of E that it never set."""
-    return (inputs["dico"], inputs["ckprop"], inputs["reduce"]) == ("C", "C", "R") and inputs["jobe"] != "I"
+def checks_properness(inputs):
+    """The check reads an unset threshold unless it scales, and the reduction unset entries of E."""
+    checks = (inputs["dico"], inputs["ckprop"]) == ("C", "C") and inputs["jobe"] != "I"
+    return checks and (inputs["reduce"] == "R" or inputs["equil"] == "N")
+
+
+@bypass("ab13id")
+def lacks_a_tolerance(inputs):
+    """SLICOT then decides ranks with a tolerance of zero, or refuses a negative one."""
+    return inputs["equil"] == "S" and inputs.get("tol", [0])[0] <= 0
