@@ -18,9 +18,7 @@ def mb04xd(routine: Call) -> Call:
         given = named(routine, args, kwargs) | {"overwrite": False}
         a = numeric_array(given["a"], "a") if "a" in given else np.zeros(0)
         if a.ndim == 2 and a.shape[0] == 1 < a.shape[1]:
-            routine(
-                **given | {"a": np.vstack([a, 0 * np.nan_to_num(a)])}
-            )  # names a bad argument as it was given
+            routine(**given | {"a": np.vstack([a, np.zeros_like(a)])})  # names a bad argument as it was given
             result = routine(**given | {"a": a.T, "jobu": given["jobv"], "jobv": given["jobu"]})
             return result._replace(u=result.v, v=result.u)
         result = routine(**given)

@@ -39,7 +39,9 @@ def mb04ad(routine: Call) -> Call:
                 letter = compute
             if letter in ("I", "C"):
                 kwargs[mode] = compute
-        result = reduce(*args, **kwargs)
+        given = named(routine, args, kwargs) | {"overwrite": False}
+        result = reduce(**given)
+        _require_hamiltonian(np.asarray(given["h"], float).reshape(result.h.shape))
         for names in updated:
             new = [getattr(result, name) for name in names]
             old = [_factor(kwargs, name, new[0].shape) for name in names]
@@ -51,6 +53,13 @@ def mb04ad(routine: Call) -> Call:
         return result
 
     return call
+
+
+def _require_hamiltonian(h: NDArray[np.float64]) -> None:
+    half = len(h) // 2
+    symmetric = np.vstack([h[half:], -h[:half]]) / (np.abs(h).max(initial=0) or 1)
+    if np.abs(symmetric - symmetric.T).max(initial=0) > np.finfo(float).eps ** 0.5:
+        raise ArgumentError("mb04ad: h is not Hamiltonian; it needs [[A, G], [Q, -A.T]], G and Q symmetric")
 
 
 def _factor(given: dict[str, Any], name: str, shape: tuple[int, ...]) -> NDArray[Any]:

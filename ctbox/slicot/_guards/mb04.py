@@ -59,6 +59,9 @@ def mb04qs(routine: Call) -> Call:
     return call
 
 
+mb04qb = mb04qs
+
+
 def mb04rd(routine: Call) -> Call:
     """SLICOT finds the 2-by-2 blocks from the eigenvalues, so it cuts through a block whose two are real."""
 

@@ -83,6 +83,12 @@ def test_mb02xd_refuses_normal_equations_that_must_be_singular():
         slicot.mb02xd(np.zeros((0, 2)), np.ones((2, 1)))
 
 
+@needs("mb04ad")
+def test_mb04ad_refuses_a_matrix_that_is_not_hamiltonian():
+    with pytest.raises(ArgumentError, match="Hamiltonian"):
+        slicot.mb04ad(np.eye(2), np.eye(2))
+
+
 @needs("mb04bd")
 def test_mb04bd_keeps_eigenvalues_finite_that_only_the_last_column_of_d_makes_so(rng):
     a, de = np.diag([1.0, 0.0, 0.0]), np.zeros((3, 4))

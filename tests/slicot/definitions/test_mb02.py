@@ -116,3 +116,45 @@ def test_mb02xd_passes_on_the_error_of_its_function(slicot):
     with pytest.raises(ZeroDivisionError):
         slicot.mb02xd(b=[[1.0]], f=lambda: 1 / 0)
     assert slicot.mb02xd(b=[[1.0]], f=lambda: [[4.0]]).b == 0.25
+
+
+def test_mb02od_and_mb02vd_divide(slicot, rng):
+    t, a, b = matrices.triangular(rng, 4), rng.standard_normal((4, 4)), rng.standard_normal((4, 3))
+    for uplo, trans in product("UL", "NT"):
+        given = t if uplo == "U" else t.T
+        modes = {"uplo": uplo, "trans": trans}
+        assert_close(op(given, trans) @ slicot.mb02od(2, given, b, **modes).b, 2 * b)
+        assert_close(slicot.mb02od(2, given, b.T, side="R", **modes).b @ op(given, trans), 2 * b.T)
+        assert_close(slicot.mb02vd(a, b.T, trans=trans).b @ op(a, trans), b.T)
+
+
+def test_mb02pd_solves_with_equilibration_and_reuses_its_factors(slicot, rng):
+    rows, columns = np.array([1e-6, 1, 1e3, 1]), np.array([1, 1e5, 1, 1e-4])
+    a, x = matrices.positive_definite(rng, 4) * np.outer(rows, columns), rng.standard_normal((4, 2))
+    for trans, units in [("N", columns[:, None]), ("T", rows[:, None])]:
+        b = op(a, trans) @ (x / units)
+        first = slicot.mb02pd(a, b, fact="E", trans=trans)
+        factors = {name: getattr(first, name) for name in ("af", "ipiv", "equed", "r", "c")}
+        assert first.equed == "B"
+        assert_close(first.x * units, x)
+        assert_close(slicot.mb02pd(first.a, b, trans=trans, **factors).x * units, x)
+
+
+def test_mb02ud_applies_the_pseudoinverse(slicot, rng):
+    for rank, side, trans, jobp in product([0, 2, 4], "LR", "NT", "NP"):
+        r, b = matrices.triangular(rng, 4), rng.standard_normal((4, 3) if side == "L" else (3, 4))
+        r[rank:] = 0
+        inverse, modes = op(np.linalg.pinv(r), trans), {"side": side, "trans": trans, "jobp": jobp}
+        first = slicot.mb02ud(2, r, b, rcond=1e-10, **modes)
+        second = slicot.mb02ud(2, first.r, b, q=first.q, sv=first.sv, rp=first.rp, rank=first.rank, **modes)
+        for result in (first, second):
+            assert_close(result.b, 2 * (inverse @ b if side == "L" else b @ inverse))
+        if jobp == "P":
+            assert_close(op(first.rp, trans), inverse)
+
+
+def test_mb02yd_solves_a_damped_problem(slicot, rng):
+    a, b, d = rng.standard_normal((6, 4)), rng.standard_normal(6), np.array([0.5, 0, 2, 1])
+    q, r, order = qr(a, mode="economic", pivoting=True)
+    for modes in [{"cond": "E"}, {"cond": "N"}, {"rank": 4}]:
+        assert_close((a.T @ a + np.diag(d**2)) @ slicot.mb02yd(r, order + 1, d, q.T @ b, **modes).x, a.T @ b)

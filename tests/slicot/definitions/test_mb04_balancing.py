@@ -58,3 +58,22 @@ def test_balancing_of_a_pencil_keeps_its_eigenvalues(slicot, name):
         assert_same_spectrum(eigvals(new.a, new.b), eigvals(a, b), 1e-7)
         if job == "S":
             assert_close(new.a, np.outer(new.lscale, new.rscale) * a)
+
+
+def test_mb04dy_scales_the_eigenvalues_by_its_factor_at_most(slicot):
+    rng = np.random.default_rng(3)
+    a, qg = (unbalanced(rng, "mb04dy", columns, 1) for columns in (4, 5))
+    for jobscl in "S1":
+        new = slicot.mb04dy(a, qg, jobscl=jobscl)
+        factor = 1 if jobscl == "S" else new.d[0]
+        assert_same_spectrum(factor * eigvals(hamiltonian(new.a, new.qg)), eigvals(hamiltonian(a, qg)))
+    new = slicot.mb04dy(a, qg)
+    d = np.r_[new.d, 1 / new.d]
+    assert_close(hamiltonian(new.a, new.qg), hamiltonian(a, qg) * np.outer(1 / d, d))
+
+
+def test_mb04md_is_a_diagonal_similarity(slicot):
+    a = unbalanced(np.random.default_rng(4), "mb04md", 4, 0.7)
+    new = slicot.mb04md(a)
+    assert_close(new.a, a * np.outer(1 / new.scale, new.scale))
+    assert_close(new.maxred, np.linalg.norm(a, 1) / np.linalg.norm(new.a, 1))

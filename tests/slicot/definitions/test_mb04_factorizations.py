@@ -117,3 +117,10 @@ def test_mb04yw_is_one_shifted_step(slicot, rng):
         shifted = (j.T @ j if qrit else j @ j.T)[part] - shift**2 * np.eye(last - first + 1)
         rotated = (result.v if qrit else result.u)[part].T @ shifted
         assert_close(np.tril(rotated, -1) if qrit else np.triu(rotated, 1), 0 * shifted)
+
+
+def test_mb04gd_is_a_pivoted_rq_factorization(slicot, rng):
+    for m, n in SHAPES:
+        a = rng.standard_normal((m, n))
+        result = slicot.mb04gd(a)
+        assert_close(gram([np.triu(result.a, n - m).T]), gram([a[result.jpvt - 1].T]))

@@ -1,11 +1,13 @@
 """Schur forms and eigenvalues of structured pencils, and generalized Sylvester equations."""
 
+import warnings
 from itertools import product
 
 import numpy as np
 import pytest
 from scipy.linalg import block_diag, eigvals, qz
 
+from ctbox import SlicotWarning
 from tests.slicot.harness import matrices
 from tests.slicot.harness.structured import (
     assert_close,
@@ -167,3 +169,32 @@ def test_block_diagonalization(slicot, rng, name):
         assert_close(new.x.conj().T @ a @ new.y, inside * new.a, 1e-10)
         assert_close(new.x.conj().T @ b @ new.y, inside * new.b, 1e-10)
         assert_same_spectrum(spectrum(new) if name == "mb04rd" else new.alpha / new.beta, eigvals(a, b))
+
+
+@pytest.mark.parametrize("name", ["mb04ad", "mb04bd"])
+def test_infinite_and_zero_eigenvalues(slicot, rng, name):
+    shift = 0.3 + 0.7j  # the eigenvalues are compared as 1 / (eigenvalue - shift), which is always finite
+    for m, singular in product(HALF_ORDERS[1:], "SH"):
+        (a, de), (c, vw), z = compact(rng, m), compact(rng, m), rng.standard_normal((2 * m, 2 * m))
+        for matrix in (a, de, z) if singular == "S" else (c, vw):
+            matrix[:, 0] = 0
+        j, h = unit_symplectic(m), hamiltonian(c, vw)
+        s = j @ z.T @ j.T @ z if name == "mb04ad" else skew_hamiltonian(a, de)
+        with warnings.catch_warnings(action="ignore", category=SlicotWarning):
+            new = slicot.mb04ad(z, h) if name == "mb04ad" else slicot.mb04bd(a, de, c, vw)
+        alpha, beta = np.outer([1, -1], new.alphar + 1j * new.alphai).ravel(), np.tile(new.beta, 2)
+        assert_same_spectrum(beta / (alpha - shift * beta), eigvals(s, h - shift * s), 1e-5)
+
+
+@pytest.mark.parametrize("mode", "BTS")
+def test_staircase_form_reveals_the_kronecker_structure(slicot, rng, mode):
+    e = block_diag(np.eye(2, 3), np.eye(2, k=1), np.eye(2), np.eye(2, 1))
+    a = block_diag(np.eye(2, 3, 1), np.eye(2), np.diag([0.5, 2]), np.eye(2, 1, -1))
+    left, right = matrices.orthogonal(rng, 8), matrices.orthogonal(rng, 8)
+    a, e = left @ a @ right, left @ e @ right
+    echelon = slicot.mb04ud(a, e, tol=1e-10)
+    known = {name: getattr(echelon, name) for name in ("ranke", "istair", "q", "z")}
+    new = slicot.mb04vd(echelon.a, echelon.e, mode=mode, tol=1e-10, **known)
+    assert_close(new.q @ new.a @ new.z.T, a)
+    assert_close(new.q @ new.e @ new.z.T, e)
+    assert new.mnei.tolist() == ([2, 3, 2] if mode == "S" else [4, 5, 0])

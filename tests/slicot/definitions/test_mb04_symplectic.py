@@ -137,3 +137,13 @@ def test_symplectic_urv_decomposition(slicot, rng, name):
         r = np.block([[np.triu(op(new.a, trana)), new.g], [0 * q, np.tril(op(new.b, tranb), 1)]])
         assert_close(u @ r @ v.T, np.block([[a, g], [q, b]]))
         assert_close(np.hypot(new.csl[::2], new.csl[1::2]), np.ones(n))
+
+
+def test_mb04zd_makes_the_square_block_triangular(slicot, rng):
+    for n in [1, 2, 5]:
+        a, qg = deflated(rng, n, 1)
+        new = slicot.mb04zd(a, qg)
+        u, h = symplectic(*np.hsplit(new.u, 2)), hamiltonian(new.a, new.qg)
+        assert_close(u @ h @ u.T, hamiltonian(a, qg))
+        assert_close(np.tril((h @ h)[:, :n], -2), np.zeros((2 * n, n)))
+        assert_close(slicot.mb04zd(a, qg, u=new.u).u, (u @ u)[:n])

@@ -7,6 +7,13 @@ def in_place(call):
     return call.aliased
 
 
+@excuse("mb01qd")
+def oversized_last_block(call):
+    """MB03LD passes block sizes that add up to more than the order, which the manual forbids."""
+    nrows = call.inputs.get("nrows")
+    return nrows is not None and sum(nrows) > min(call.inputs["m"], call.inputs["a"].shape[1])
+
+
 @sampler("mb01pd", "mb01qd")
 def blocks_or_band(draw):
     rng, n = draw.rng, draw.n

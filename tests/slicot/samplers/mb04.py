@@ -3,6 +3,14 @@ from scipy.linalg import block_diag, qz
 
 from tests.slicot.harness import matrices
 from tests.slicot.harness.sampling import bypass, excuse, sampler
+from tests.slicot.harness.structured import hamiltonian
+
+
+@sampler("mb04ad")
+def hamiltonian_in_full(draw):
+    half = min(draw.size(), 17)
+    draw.n = 2 * half
+    draw.h = hamiltonian(draw.rng.standard_normal((half, half)), draw.rng.standard_normal((half, half + 1)))
 
 
 @sampler("mb04cd", "mb04hd")
@@ -29,7 +37,7 @@ def single_row(inputs):
     return inputs["a"].shape[0] == 1 < inputs["a"].shape[1]
 
 
-@bypass("mb04qs")
+@bypass("mb04qb", "mb04qs")
 def conjugated(inputs):
     return "C" in (inputs["tranc"], inputs["trand"])
 
