@@ -14,13 +14,13 @@ def mb04di(routine: Call) -> Call:
 
     def call(*args: Any, **kwargs: Any) -> Any:
         given = named(routine, args, kwargs) | {"overwrite": False}
-        shape, job = routine(**given).v1.shape, given["job"].upper()
+        shape, job = routine(**given).v1.shape, str(given["job"]).upper()
         if job in "SB":
             scale = _factors(np.ravel(given["scale"]), int(given["ilo"]))[:, None]
             v1, v2 = (np.reshape(given[name], shape) for name in ("v1", "v2"))
             with np.errstate(all="ignore"):  # the routine reports an overflow
                 given |= {"v1": v1 * scale, "v2": v2 / scale, "job": "P" if job == "B" else "N"}
-        return routine(**given | {"sgn": "N" if given["sgn"].upper() == "P" else "P"})
+        return routine(**given | {"sgn": "N" if str(given["sgn"]).upper() == "P" else "P"})
 
     return call if RELEASE == "5.0" else routine
 
