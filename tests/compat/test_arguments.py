@@ -1,8 +1,10 @@
 """What callers of slycot pass, good and bad, and the errors and warnings that they catch."""
 
 import pickle
+import tomllib
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,6 +17,7 @@ from ctbox.compat.slycot.exceptions import SlycotArithmeticError, SlycotParamete
 from tests.compat.comparison import outcome
 from tests.compat.problems import GENERATORS, Draw
 
+SPECS = Path(__file__).parents[2] / "fortran/specs"
 EYE, ZERO, ONES = np.eye(2), np.zeros((2, 2)), np.ones((2, 2))
 WORDS = {"dico": "Continuous", "job": b"X", "fact": "not factored", "trana": "t"}
 UNREAD = {
@@ -154,6 +157,14 @@ def test_a_singular_lyapunov_equation_raises():
     with pytest.raises(SlycotArithmeticError) as caught:
         ours.sb03md57(ZERO, C=EYE)
     assert caught.value.info == 3
+
+
+@pytest.mark.parametrize("name", [name for name in GENERATORS if name != "sb03md"])
+def test_every_routine_that_can_warn_has_its_warnings_translated(name):
+    spec = tomllib.loads((SPECS / name[:2] / f"{name[:6]}.toml").read_text())
+    can_warn = "info_warns" in spec or "iwarn" in spec["call"].split()
+    can_warn |= "partial_result" in getattr(ours, name).__wrapped__.__code__.co_names
+    assert ("_receiver" in getattr(ours, name).__code__.co_names) == can_warn
 
 
 def test_errors_and_warnings_survive_pickling():

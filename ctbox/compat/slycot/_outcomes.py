@@ -3,8 +3,9 @@
 import inspect
 import re
 from collections.abc import Callable
-from functools import wraps
+from functools import update_wrapper
 from numbers import Integral, Real
+from operator import is_not
 from typing import Any, ParamSpec, TypeVar
 
 from ..._warnings import receiver, warn
@@ -19,28 +20,55 @@ R = TypeVar("R")
 _FORTRAN_NAMES = {"x0": "x", "w": "wr", "indlin": "indlim"}
 
 
+# Wrappers are compiled with their function's own parameters, as dataclasses do it. Passing *args and **kwargs
+# on would add a fifth to the time of a small call.
+_WRAPPER = """
+def wrapper({parameters}):
+    try:
+        return _function({parameters})
+    except _FAILURES as error:
+        return _second_try(_function, error, {parameters})
+"""
+_WRAPPER_WITH_WARNINGS = """
+def wrapper({parameters}):
+    received = []
+    token = _receiver.set(received.append)
+    try:
+        result = _function({parameters})
+    except _FAILURES as error:
+        result = _second_try(_function, error, {parameters})
+    finally:
+        _receiver.reset(token)
+    if received:
+        _pass_on(_function.__name__[:6], received)
+    return result
+"""
+
+
 def translated(function: Callable[P, R]) -> Callable[P, R]:
-    """Give a function, named after its routine, slycot's errors and warnings."""
-    routine = function.__name__[:6]
+    """Give a function, named after its routine, slycot's errors."""
+    return _wrapped(function, _WRAPPER)
 
-    @wraps(function)
-    def call(*args: P.args, **kwargs: P.kwargs) -> R:
-        received: list[Warning] = []
-        token = receiver.set(received.append)
-        try:
-            try:
-                result = function(*args, **kwargs)
-            except (ArgumentError, TypeError) as error:
-                result = _second_try(function, error, args, kwargs)
-        except CtboxError as error:
-            raise _error(routine, error) from None
-        finally:
-            receiver.reset(token)
-        if received:
-            _pass_on(routine, received)
-        return result
 
-    return call
+def translated_with_warnings(function: Callable[P, R]) -> Callable[P, R]:
+    """Give it slycot's warnings too."""
+    return _wrapped(function, _WRAPPER_WITH_WARNINGS)
+
+
+def _wrapped(function: Callable[P, R], template: str) -> Callable[P, R]:
+    code = function.__code__
+    names: dict[str, Any] = {
+        "__name__": __name__,
+        "_FAILURES": (CtboxError, TypeError),
+        "_function": function,
+        "_pass_on": _pass_on,
+        "_receiver": receiver,
+        "_second_try": _second_try,
+    }
+    source = template.format(parameters=", ".join(code.co_varnames[: code.co_argcount]))
+    exec(compile(source, f"<slycot.{function.__name__}>", "exec"), names)
+    names["wrapper"].__defaults__ = function.__defaults__
+    return update_wrapper(names["wrapper"], function)
 
 
 def partial_result(error: SlicotError, text: str = "") -> Any:
@@ -50,22 +78,22 @@ def partial_result(error: SlicotError, text: str = "") -> Any:
     return error.result
 
 
-def _second_try(
-    function: Callable[..., R], error: Exception, args: tuple[Any, ...], kwargs: dict[str, Any]
-) -> R:
-    """Accept what else f2py does, at no cost to the usual call.
+def _second_try(function: Callable[..., R], error: Exception, *given: Any) -> R:
+    """Raise slycot's error, unless the call only took one of f2py's liberties.
 
-    That is a word for a mode letter, 3.0 for a size, and None for an option.
+    Those are a word for a mode letter, 3.0 for a size, and None for an option. Allowing for them
+    here keeps their cost out of the usual call.
     """
-    signature = inspect.signature(function)
     try:
-        given = signature.bind(*args, **kwargs).arguments
-    except TypeError:
-        raise error from None
-    plain = {name: _plain(signature.parameters[name], value) for name, value in given.items()}
-    if all(plain[name] is value for name, value in given.items()):
-        raise error
-    return function(**plain)
+        if isinstance(error, ArgumentError | TypeError):
+            plain = list(map(_plain, inspect.signature(function).parameters.values(), given))
+            if any(map(is_not, plain, given)):
+                return function(*plain)
+    except CtboxError as second_error:
+        error = second_error
+    if isinstance(error, CtboxError):
+        raise _error(function.__name__[:6], error) from None
+    raise error
 
 
 def _plain(parameter: inspect.Parameter, value: Any) -> Any:

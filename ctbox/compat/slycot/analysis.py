@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ... import slicot
 from ...errors import ArgumentError, SlicotError
-from ._outcomes import partial_result, translated
+from ._outcomes import partial_result, translated, translated_with_warnings
 from ._shapes import Array, exact, leading, or_zeros, padded, square, system, triple
 
 __all__ = [
@@ -116,7 +116,7 @@ def ab05nd(
     return out.n, out.a, out.b, out.c, out.d
 
 
-@translated
+@translated_with_warnings
 def ab07nd(
     n: int, m: int, A: ArrayLike, B: ArrayLike, C: ArrayLike, D: ArrayLike, ldwork: int | None = None
 ) -> tuple[Any, ...]:
@@ -195,7 +195,7 @@ def _zero_structure(
     )
 
 
-@translated
+@translated_with_warnings
 def ab09ad(
     dico: str,
     job: str,
@@ -216,7 +216,7 @@ def ab09ad(
     return out.nr, out.a, out.b, out.c, or_zeros(out.hsv, n)
 
 
-@translated
+@translated_with_warnings
 def ab09ax(
     dico: str,
     job: str,
@@ -236,7 +236,7 @@ def ab09ax(
     return out.nr, out.a, out.b, out.c, or_zeros(out.hsv, n), out.t, out.ti
 
 
-@translated
+@translated_with_warnings
 def ab09bd(
     dico: str,
     job: str,
@@ -259,7 +259,7 @@ def ab09bd(
     return out.nr, out.a, out.b, out.c, out.d, or_zeros(out.hsv, n)
 
 
-@translated
+@translated_with_warnings
 def ab09md(
     dico: str,
     job: str,
@@ -281,7 +281,7 @@ def ab09md(
     return out.nr, out.a, out.b, out.c, out.ns, padded(or_zeros(out.hsv, n), n)
 
 
-@translated
+@translated_with_warnings
 def ab09nd(
     dico: str,
     job: str,
@@ -305,7 +305,7 @@ def ab09nd(
     return out.nr, out.a, out.b, out.c, out.d, out.ns, padded(or_zeros(out.hsv, n), n)
 
 
-@translated
+@translated_with_warnings
 def ab13bd(
     dico: str,
     jobn: str,
@@ -357,7 +357,7 @@ def ab13ed(n: int, A: ArrayLike, tol: float = 9.0) -> tuple[float, float]:
     return out.low, out.high
 
 
-@translated
+@translated_with_warnings
 def ab13fd(n: int, A: ArrayLike, tol: float = 0.0) -> tuple[float, float]:
     """The distance to a matrix with an imaginary eigenvalue, and its frequency. Returns ``beta, omega``."""
     out = slicot.ab13fd(exact(A, "A", n, n), tol=tol)

@@ -9,7 +9,7 @@ from ... import slicot
 from ..._arrays import numeric_array
 from ...errors import SlicotError
 from ._matched_text import DEFECTIVE
-from ._outcomes import partial_result, translated
+from ._outcomes import partial_result, translated, translated_with_warnings
 from ._shapes import Array, exact, joined, leading, padded, put_back, square
 
 __all__ = ["mb02ed", "mb03rd", "mb03vd", "mb03vy", "mb03wd", "mb05md", "mb05nd", "mc01td"]
@@ -85,7 +85,7 @@ def mb03wd(
     return t, None if out.z is None else put_back(out.z, Q), joined(out.wr, out.wi, n)
 
 
-@translated
+@translated_with_warnings
 def mb05md(a: ArrayLike, delta: float, balanc: str = "N") -> tuple[Any, ...]:
     """``exp(a * delta)`` through the eigenvectors. Returns ``Ar, Vr, Yr, w``, where ``Ar = Vr @ Yr``."""
     array = a if type(a) is np.ndarray else numeric_array(a, "a")
@@ -105,7 +105,7 @@ def mb05nd(a: ArrayLike, delta: float, tol: float = 1e-7) -> tuple[Array, Array]
     return out.ex, out.exint
 
 
-@translated
+@translated_with_warnings
 def mc01td(dico: str, dp: int, p: ArrayLike) -> tuple[int, int, int]:
     """Whether a polynomial, in rising powers, is stable. Returns ``dp, stable, nz``."""
     try:

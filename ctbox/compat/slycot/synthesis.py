@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ... import slicot
 from ...errors import ArgumentError, SlicotError
-from ._outcomes import partial_result, translated
+from ._outcomes import partial_result, translated, translated_with_warnings
 from ._shapes import Array, exact, joined, leading, or_zeros, padded, quotients, square, system
 
 __all__ = [
@@ -33,7 +33,7 @@ __all__ = [
 ]
 
 
-@translated
+@translated_with_warnings
 def sb01bd(
     n: int,
     m: int,
@@ -194,7 +194,7 @@ def _schur_vectors(value: ArrayLike, name: str, n: int) -> Array:
     return vectors
 
 
-@translated
+@translated_with_warnings
 def sb03od(
     n: int,
     m: int,
@@ -369,7 +369,7 @@ def sb10yd(
     return out.n, padded(out.a, n or 1, n), padded(out.b, n)[:, None], padded(out.c, n)[None], out.d[None]
 
 
-@translated
+@translated_with_warnings
 def sg02ad(
     dico: str,
     jobb: str,
@@ -420,7 +420,7 @@ def sg02ad(
     return out.rcondu or 0.0, out.x, out.alfar, out.alfai, out.beta, s, t, out.u, out.iwarn
 
 
-@translated
+@translated_with_warnings
 def sg03ad(
     dico: str,
     job: str,
@@ -452,7 +452,7 @@ def sg03ad(
     return out.a, out.e, out.q, out.z, x, out.scale or 0.0, out.sep or 0.0, out.ferr or 0.0, *values
 
 
-@translated
+@translated_with_warnings
 def sg03bd(
     n: int,
     m: int,

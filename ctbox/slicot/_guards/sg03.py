@@ -1,6 +1,7 @@
 """Generalized Lyapunov equations."""
 
 from collections.abc import Callable
+from math import hypot, sqrt
 from typing import Any
 
 import numpy as np
@@ -16,10 +17,10 @@ def sg03ad(routine: Call) -> Call:
     def call(*args: Any, overwrite: bool = False, **kwargs: Any) -> Any:
         out = routine(*args, **kwargs)
         if out.sep is None and out.x.size:
-            right_side = array(args[2] if len(args) > 2 else kwargs["x"])
-            a, e, x = (float(abs(matrix).max()) for matrix in (out.a, out.e, out.x))
-            y = float(abs(right_side.diagonal()).max())  # one triangle is not read
-            if x and not x * max(a, e) * max(a, e) < 1e12 * out.scale * y:
+            diagonal = np.asarray(args[2] if len(args) > 2 else kwargs["x"]).diagonal()  # always read
+            a, e, x = out.a.T, out.e.T, out.x.T  # vdot would copy an array in Fortran order
+            pencil = float(np.vdot(a, a)) + float(np.vdot(e, e))
+            if not sqrt(np.vdot(x, x)) * pencil <= 1e12 * out.scale * hypot(*diagonal.tolist()):
                 routine(*args, **kwargs | {"job": "B"})
         return out
 
