@@ -6,13 +6,15 @@ import pytest
 class Coverage:
     def __init__(self, config):
         self.is_required = config.getoption("require_checked")
-        self.replayed, self.defined = set(), set()
+        self.replayed, self.defined, self.cross_checked = set(), set(), set()
         self.calls = self.agreed = 0
 
     def pytest_runtest_logreport(self, report):
         for key, value in report.user_properties if report.when == "call" and report.passed else []:
             if key == "defined":
                 self.defined.add(value)
+            elif key == "cross-checked":
+                self.cross_checked.update(value)
             elif key == "replayed":
                 name, calls, agreed = value
                 self.calls += calls
@@ -41,6 +43,7 @@ class Coverage:
             "replayed": f"{len(self.replayed)} ({self.calls} calls, {self.agreed} of them equal to rounding)",
             "checked another way": len(self.defined - self.replayed),
             "unchecked": f"{len(self.unchecked())} {' '.join(self.unchecked())}",
+            "also compared with ctrlsys": len(self.cross_checked),
             "in later releases, not run": len(slicot.routines()) - len(AVAILABLE),
         }
         for label, value in rows.items():
