@@ -127,7 +127,7 @@ if host_machine.cpu_family() == 'x86_64'
 endif
 
 foreach task : ['equations', 'kalman', 'constrained', 'observers']
-  if (parts.length() > 0 and task not in parts) or not import('fs').exists('kernels' / task / 'meson.build')
+  if parts.length() > 0 and task not in parts
     continue
   endif
   kernel_flags = []

@@ -19,7 +19,7 @@ CALLS = 10  # of each routine, spread over its recordings
 
 # Why they differ: the routines, and the fields that may. All their other fields must still agree.
 EXPLAINED = {
-    "ctrlsys's SB03MX misses the equation by O(1) with TRANA='T'; ours solves it to rounding": {
+    "ctrlsys's SB03MX misses the equation by O(1) with TRANA='T', and the others call it": {
         "sb03mx": "c",
         "sb03sx": "ferr",
         "sb03sy": "sepd thnorm",
@@ -44,7 +44,7 @@ EXPLAINED = {
         "ag08bd": "nkror",
         "ag08by": "pr nkronl",
     },
-    "ours is the exact condition number, and ctrlsys's a lower bound on its reciprocal": {"tb05ad": "rcond"},
+    "both are estimates, and ours equals the exact value": {"tb05ad": "rcond"},
     "both are right: ours is in the infinity-norm of A, and ctrlsys's in the 1-norm": {"sb02ru": "rcond"},
     "both are right: the input scalings differ by a power of two": {"tb01td": "b d scin"},
     "both are right: the bases differ, and the eigenvalues or singular values agree": {

@@ -30,7 +30,9 @@ def regular_only(routine: Call) -> Call:
         except (ValueError, TypeError, IndexError, OverflowError):  # the routine names the bad argument
             is_singular = False
         if is_singular:
-            raise NumericalError(f"{routine.__name__}: the pencil is singular, so its eigenvalues have no order")
+            raise NumericalError(
+                f"{routine.__name__}: the pencil is singular, so its eigenvalues have no order"
+            )
         return routine(**given)
 
     return guard
@@ -102,7 +104,9 @@ def _hamiltonian(given: dict[str, Any]) -> Pencils:
 def _expanded(a: Array, corners: Array, *, sign: int) -> Array:
     """A Hamiltonian matrix, or a skew-Hamiltonian one if the sign is -1."""
     upper, lower = np.triu(corners[:, 1:], int(sign < 0)), np.tril(corners[:, :-1], -int(sign < 0))
-    return np.block([[a, upper + sign * np.triu(upper, 1).T], [lower + sign * np.tril(lower, -1).T, -sign * a.T]])
+    return np.block(
+        [[a, upper + sign * np.triu(upper, 1).T], [lower + sign * np.tril(lower, -1).T, -sign * a.T]]
+    )
 
 
 _PENCILS: dict[str, Callable[[dict[str, Any]], Pencils]] = {

@@ -9,6 +9,8 @@ from ...errors import SlicotError
 from .._catalogue import RELEASE, unguarded
 from . import Call, guarded, named
 from ._arguments import is_mode
+from ._staircase import tg01hd as tg01hd
+from ._staircase import tg01id as tg01id
 from ._svd_coordinates import tg01fd as tg01fd
 from ._svd_coordinates import tg01fz as tg01fz
 

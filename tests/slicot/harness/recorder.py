@@ -22,7 +22,6 @@ from .programs import PROGRAMS, WORK, build_tracer, installed_files, installed_t
 from .recordings import Call
 from .specs import spec_of
 
-MOST_CALLS = int(os.environ.get("CTBOX_REPLAY_CALLS", 100))  # of one routine in one program
 _Hook = ctypes.CFUNCTYPE(None, ctypes.c_int, ctypes.POINTER(ctypes.c_size_t), ctypes.c_double)
 
 
@@ -46,8 +45,8 @@ def _is_aliased(memory):
 
 
 class _Recording:
-    def __init__(self, program, names, watched):
-        self.program, self.names, self.watched = program, names, watched
+    def __init__(self, program, names):
+        self.program, self.names = program, names
         self.calls = defaultdict(list)
         self.open = []
 
@@ -63,8 +62,6 @@ class _Recording:
             pass
         except Exception:
             self.calls[name].append(traceback.format_exc(-3))
-        if len(self.calls[name]) >= MOST_CALLS:
-            self.watched[index] = 0
 
     def _enter(self, spec, arguments):
         addresses = dict(zip(spec.call, arguments[: len(spec.call)], strict=True))
@@ -94,7 +91,7 @@ def _run(program, tracer, names, wanted, folder):
     os.dup2(os.open(WORK / f"{program}.out", os.O_WRONLY | os.O_CREAT | os.O_TRUNC), 1)
     watched = (ctypes.c_byte * len(names)).in_dll(tracer, "watched")
     watched[:] = [name in wanted for name in names]
-    recording = _Recording(program, names, watched)
+    recording = _Recording(program, names)
     hook = _Hook(recording)
     ctypes.c_void_p.in_dll(tracer, "hook").value = ctypes.cast(hook, ctypes.c_void_p).value
 

@@ -25,7 +25,7 @@ class Call(NamedTuple):
 @cache
 def _recorder_version():
     sources = (Path(__file__).with_name(f"{name}.py") for name in ("formulas", "memory", "recorder"))
-    settings = f"{PROGRAMS} {os.environ.get('CTBOX_REPLAY_CALLS')} {os.environ.get('OPENBLAS_CORETYPE')}"
+    settings = f"{PROGRAMS} {os.environ.get('OPENBLAS_CORETYPE')}"
     return b"".join(path.read_bytes() for path in sources) + settings.encode()
 
 
