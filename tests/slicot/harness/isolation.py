@@ -3,6 +3,7 @@
 import ctypes
 import os
 import pickle
+import resource
 import signal
 import tempfile
 import traceback
@@ -12,6 +13,8 @@ import pytest
 
 _CPU_SECONDS = 20  # between two notes
 _WALL_SECONDS = 600
+# A runaway fails its test, and leaves the machine alone.
+_LIMITS = {resource.RLIMIT_DATA: 6 << 30, resource.RLIMIT_FSIZE: 1 << 28}
 
 
 def _child(check, printed, notes, outcome):
@@ -22,6 +25,9 @@ def _child(check, printed, notes, outcome):
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     for descriptor in (1, 2):
         os.dup2(printed.fileno(), descriptor)
+    for kind, most in _LIMITS.items():
+        hard = resource.getrlimit(kind)[1]
+        resource.setrlimit(kind, (most if hard == resource.RLIM_INFINITY else min(most, hard), hard))
     signal.signal(signal.SIGALRM, signal.SIG_DFL)
     signal.alarm(_WALL_SECONDS)
     note("")
