@@ -42,16 +42,22 @@ EXPLAINED = {
         "ab08nz": "nu kronl af bf",
         "ab8nxz": "nu",
         "ag08bd": "nkror",
-        "ag08by": "pr nkronl",
     },
     "both are estimates, and ours equals the exact value": {"tb05ad": "rcond"},
     "both are right: ours is in the infinity-norm of A, and ctrlsys's in the 1-norm": {"sb02ru": "rcond"},
     "both are right: the input scalings differ by a power of two": {"tb01td": "b d scin"},
     "both are right: the bases differ, and the eigenvalues or singular values agree": {
-        "ag8byz": "abcd",
-        "mb03bd": "a q",
+        "mb03bd": "a q alphar alphai scal",
         "mb03be": "a",
     },
+    "both are right: SLICOT 5.0 scales numerator and denominator of an eigenvalue otherwise": {
+        "mb04bd": "alphar alphai beta"
+    },
+    "the same, and ctrlsys counts a pair of imaginary eigenvalues among the stable ones": {
+        "mb03ld": "alphar alphai beta neig",
+        "mb03jd": "neig",
+    },
+    "only the scratch below the diagonal differs": {"nf01bs": "r"},
     "ctrlsys also returns the scalar of a reflector beyond the rank, which is never applied": {
         "mb03py": "tau",
         "mb3pyz": "tau",
@@ -99,7 +105,13 @@ def compare(name):
     return isolated(lambda note: list(check(note))) if calls else []
 
 
-SHARED = [name for name in AVAILABLE if hasattr(ctrlsys, name) and not takes_functions(spec_of(name))]
+# ctrlsys writes outside the arrays that ctrlsys_peer infers for these, as glibc's heap check shows.
+OVERRUNS = {"ab05sd", "ab07md", "ag08by", "ag8byz", "sb03od"}
+SHARED = [
+    name
+    for name in AVAILABLE
+    if hasattr(ctrlsys, name) and not takes_functions(spec_of(name)) and name not in OVERRUNS
+]
 
 
 @pytest.mark.parametrize("initial", sorted({name[0] for name in SHARED} - set("bu")))

@@ -42,7 +42,7 @@ def test_replay(name, record_property):
             if not is_excused(name, call):
                 note(where := f"call {index}, from {call.program}: {name}({brief(call.inputs)})")
                 faults, exact = replay(spec, call)
-                agreed += exact
+                agreed += bool(exact)
                 if faults and not call.aliased:
                     failures.append(f"{where}\n    " + "\n    ".join(faults))
         return failures, agreed

@@ -28,7 +28,7 @@ def tg01hd(routine: Call) -> Call:
 
 
 def tg01id(routine: Call) -> Call:
-    """It reduces the dual system and transposes it back, but E only within the band of its observable part."""
+    """It reduces the dual system and transposes it back, but E only within its observable part's band."""
     controllable = unguarded("tg01hd")
 
     def guard(*args: Any, overwrite: bool = False, **kwargs: Any) -> Any:
