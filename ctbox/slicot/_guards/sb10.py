@@ -7,16 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import NumericalError, SlicotError
 from .._catalogue import unguarded
 from . import Call, named
 from ._descriptor import with_checked_response
-from ._gain import gain_above
+from ._gamma_search import search
 from ._plants import Design
 
-_LONGEST_SCAN = 10_000  # values of gamma
-_GAMMA_TOLERANCE = 1e-8  # SLICOT's default, which is absolute
-_ACCEPTED_EXCESS = 0.01  # of the gain over gamma: rounding does this much to an optimal controller
 _LARGEST_GAMMA = 1e100  # the controller no longer depends on it, and its square does not overflow
 
 Check = Callable[[Design, dict[str, Any], Any], None]
@@ -86,47 +82,10 @@ sb10vd = _guard(Design("sb10vd", stabilizable=1, detectable=2), _with_gains)
 sb10zd = _guard(Design("sb10zd", True, stabilizable=1, detectable=2))
 
 
-def _bounded_search(routine: Call, inputs: dict[str, Any]) -> Any:
-    """The scan of jobs 2 and 3 steps gamma down to 0 by a fixed amount, however large it is."""
-    job, longest = inputs["job"], _LONGEST_SCAN * max(0.1, inputs["gtol"])
-    if job == 2 and inputs["gamma"] <= longest:
-        return routine(**inputs)
-    out = routine(**inputs | {"job": 1})
-    if job != 1 and out.gamma <= longest:
-        with suppress(SlicotError):  # bisection reached the lower bound on gamma, where no scan may start
-            return routine(**inputs | {"job": 2, "gamma": out.gamma})
-    return out
-
-
-def _verified_search(routine: Call, inputs: dict[str, Any], low: float, best: Any) -> Any:
-    """Bisect from a gamma that is too small and a design that works, measuring each closed loop."""
-    low = max(low, _GAMMA_TOLERANCE)
-    while best.gamma - low > max(inputs["gtol"], 1e-6 * best.gamma):
-        gamma, trial = sqrt(low * best.gamma), None
-        with suppress(NumericalError):
-            trial = routine(**inputs | {"job": 4, "gamma": gamma})
-        if trial is None or gain_above(trial, gamma * (1 + 1e-6)):
-            low = gamma
-        else:
-            best = trial
-    return best
-
-
 def sb10ad(routine: Call) -> Call:
-    """SLICOT accepts any gamma whose closed loop is stable, even if the Riccati equations had no solution."""
-    design = Design("sb10ad", d12=3, d21=4, stabilizable=12, detectable=12, gamma=6)
-
     def call(*args: Any, overwrite: bool = False, **kwargs: Any) -> Any:
         inputs = _inputs(routine, args, kwargs)
         routine(**inputs | {"overwrite": ...})  # checks the arguments only
-        # A search cannot succeed if its first gamma fails, so one trial settles whether the plant is sound.
-        first = design.run(routine, inputs | {"job": 4})
-        if inputs["actol"] <= 0:
-            design.require_stable(first.ac, inputs, first)
-        out = first if inputs["job"] == 4 else _bounded_search(routine, inputs)
-        if not gain_above(out, out.gamma * (1 + _ACCEPTED_EXCESS) + 4 * _GAMMA_TOLERANCE):
-            return out
-        design.require_gain(first, first.gamma, first)
-        return _verified_search(routine, inputs, out.gamma, first)
+        return search(routine, inputs)
 
     return call

@@ -108,3 +108,20 @@ def test_the_closed_loop_achieves_gamma(name):
             assert np.linalg.norm(response, 2, axis=(1, 2)).max() < 1.002 * getattr(out, "gamma", gamma)
             designs += 1
     assert designs >= 6
+
+
+@pytest.mark.parametrize(("errors", "disturbances"), [(2, 3), (4, 3), (1, 5), (2, 6)])
+@pytest.mark.parametrize("start", [10, 1e100])
+def test_the_least_gamma_does_not_depend_on_the_shape_of_d11(errors, disturbances, start):
+    rng = np.random.default_rng(0)
+    a, b = stable(rng, 3), 0.3 * rng.standard_normal((3, disturbances + 1))
+    c, d = (
+        0.3 * rng.standard_normal((errors + 2, 3)),
+        0.01 * rng.standard_normal((errors + 2, disturbances + 1)),
+    )
+    d[-3, -1] = d[-2, -3] = d[-1, -2] = 1
+    out = slicot.sb10ad(start, a, b, c, d, ncon=1, nmeas=2)
+    gain = slicot.ab13dd(out.ac, out.bc, out.cc, out.dc, dico="C", tol=1e-6).gpeak[0]
+    assert gain == pytest.approx(out.gamma, rel=0.01)
+    with pytest.raises(SlicotError):  # SB10FD has no such bound
+        slicot.sb10fd(0.99 * out.gamma, a, b, c, d, ncon=1, nmeas=2)
