@@ -11,4 +11,5 @@ endif
 py = import('python').find_installation(pure: false)
 
 install_subdir('ctbox', install_dir: py.get_install_dir(), install_tag: 'python-runtime')
+py.install_sources('_ctbox_pytest.py')
 subdir('fortran')

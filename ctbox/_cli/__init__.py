@@ -7,14 +7,14 @@ from collections.abc import Sequence
 
 from .. import __version__
 from ..errors import CtboxError
-from . import installation, routines, run_as_slycot
+from . import installation, oracle, routines, run_as_slycot
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = ArgumentParser(prog="ctbox", description="The SLICOT control library for Python.")
     parser.add_argument("--version", action="version", version=f"ctbox {__version__}")
     commands = parser.add_subparsers(required=True, metavar="command")
-    for module in (routines, installation, run_as_slycot):
+    for module in (routines, oracle, installation, run_as_slycot):
         module.add_commands(commands.add_parser)
     options = parser.parse_args(arguments)
     try:

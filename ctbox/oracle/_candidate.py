@@ -1,0 +1,169 @@
+"""Call a candidate, in this process or in a child that may crash or hang."""
+
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Callable, Collection
+from contextlib import suppress
+from importlib import import_module
+from importlib.util import module_from_spec, spec_from_file_location
+from multiprocessing import get_context
+from multiprocessing.connection import Connection
+from multiprocessing.process import BaseProcess
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..errors import ArgumentError
+from ._case import Case, copied
+from ._compare import Unusable, as_fields
+
+
+class Answer(NamedTuple):
+    fields: dict[str, Any] | None = None
+    fault: str = ""
+    is_declined: bool = False
+
+
+def _described(error: BaseException) -> str:
+    return f"{type(error).__name__}: {' '.join(str(error).split())}".removesuffix(": ")
+
+
+def resolve(candidate: object) -> Any:
+    """Import ``module``, ``module:function`` or ``file.py:function``; anything else is itself."""
+    if not isinstance(candidate, str):
+        return candidate
+    source, _, attributes = candidate.partition(":")
+    try:
+        if (
+            source.endswith(".py")
+            and (spec := spec_from_file_location(Path(source).stem, source))
+            and spec.loader
+        ):
+            sys.path.append(str(Path(source).resolve().parent))
+            found = module_from_spec(spec)
+            sys.modules.setdefault(spec.name, found)
+            spec.loader.exec_module(found)
+        else:
+            found = import_module(source)
+        for attribute in filter(None, attributes.split(".")):
+            found = getattr(found, attribute)
+    except (Exception, SystemExit) as error:
+        raise ArgumentError(f"cannot load {candidate}: {_described(error)}") from error
+    return found
+
+
+def offered(target: Any, names: Collection[str]) -> list[str] | None:
+    """Which of these routines a module has. None for a function, which is tried on any."""
+    return None if callable(target) else [name for name in names if callable(getattr(target, name, None))]
+
+
+def ask(target: Any, routine: str, inputs: dict[str, Any], names: Collection[str]) -> Answer:
+    try:
+        function: Callable[..., Any] = target if callable(target) else getattr(target, routine)
+        return Answer(dict(as_fields(function(**inputs), names)))
+    except Unusable as fault:
+        return Answer(fault=str(fault))
+    except (Exception, SystemExit) as error:
+        return Answer(fault=f"raised {_described(error)}", is_declined=isinstance(error, NotImplementedError))
+
+
+class Local:
+    def __init__(self, candidate: object) -> None:
+        self._target = resolve(candidate)
+
+    def offered(self, names: list[str]) -> list[str] | None:
+        return offered(self._target, names)
+
+    def answer(self, case: Case) -> Answer:
+        return ask(self._target, case.routine, copied(case.inputs), case.expected)
+
+    def close(self) -> None:
+        self._target = None
+
+
+def _serve(
+    candidate: object, cases: list[Case], names: list[str], line: Connection, other_end: Connection
+) -> None:
+    other_end.close()  # so that the parent's death ends the loop
+    os.setsid()
+    os.dup2(2, 1)  # what the candidate prints must not mix with a report
+    try:
+        target = resolve(candidate)
+    except ArgumentError as error:
+        line.send(error)
+        return
+    line.send(offered(target, names))
+    with suppress(EOFError):
+        while True:
+            case = cases[line.recv()]
+            answer = ask(target, case.routine, copied(case.inputs), case.expected)
+            sys.stdout.flush()
+            try:
+                line.send(answer)
+            except Exception as error:
+                line.send(Answer(fault=f"returned something other than numbers ({_described(error)})"))
+
+
+class Isolated:
+    """A forked child, which is replaced after a crash or a hang, and lest one routine damage the next.
+
+    Forking lets the candidate and the cases be anything, even lambdas. A name is imported in the child only.
+    """
+
+    def __init__(self, candidate: object, cases: list[Case], timeout: float) -> None:
+        self._candidate, self._cases, self._timeout = candidate, cases, timeout
+        self._child: BaseProcess | None = None
+        self._routine = cases[0].routine if cases else ""
+
+    def _receive(self, timeout: float) -> Any:
+        assert self._child is not None
+        with suppress(EOFError, OSError):
+            if not self._line.poll(timeout):
+                self.close()
+                raise Unusable(f"did not return within {timeout:g} s")
+            return self._line.recv()
+        self._child.join(1)
+        code = self._child.exitcode or 0
+        self.close()
+        raise Unusable(
+            f"crashed: {signal.strsignal(-code)}" if code < 0 else f"ended the process with status {code}"
+        )
+
+    def offered(self, names: list[str]) -> list[str] | None:
+        """Start the child."""
+        self.close()
+        context = get_context("fork")
+        self._line, theirs = context.Pipe()
+        child = context.Process(target=_serve, args=(self._candidate, self._cases, names, theirs, self._line))
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # about BLAS's threads
+            child.start()
+        self._child = child
+        theirs.close()
+        try:
+            found: list[str] | ArgumentError | None = self._receive(max(self._timeout, 60))
+        except Unusable as fault:
+            raise ArgumentError(f"cannot load {self._candidate}: its import {fault}") from None
+        if isinstance(found, ArgumentError):
+            raise found
+        return found
+
+    def answer(self, case: Case) -> Answer:
+        if self._child is None or not self._child.is_alive() or case.routine != self._routine:
+            self.offered([])
+        self._routine = case.routine
+        self._line.send(self._cases.index(case))
+        try:
+            answer: Answer = self._receive(self._timeout)
+        except Unusable as fault:
+            return Answer(fault=str(fault))
+        return answer
+
+    def close(self) -> None:
+        if self._child is not None and self._child.pid:
+            with suppress(ProcessLookupError):
+                os.killpg(self._child.pid, signal.SIGKILL)  # with any program that it started
+            self._child.kill()
+            self._child.join()
+            self._line.close()
+            self._child = None

@@ -1,0 +1,1 @@
+"""For each covered routine: its problems, and the comparisons that its results get."""

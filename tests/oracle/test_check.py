@@ -1,0 +1,126 @@
+"""How candidates are run and reported."""
+
+import os
+import signal
+import time
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from scipy import linalg
+
+import ctbox
+from ctbox import ArgumentError, oracle, slicot
+
+
+def sylvester(a, b, c):
+    return {"c": linalg.solve_sylvester(a, b, c)}
+
+
+def wrong_from_order_3(a, b, c):
+    return {"c": linalg.solve_sylvester(a, b, c) * (1 + 1e-7 * (len(a) >= 3))}
+
+
+def test_an_independent_solver_passes():
+    report = oracle.check(sylvester, "sb04md")
+    assert report.passed
+    assert len(report.outcomes) == 20
+    assert report.worst.error < report.worst.tolerance < 1e-10
+
+
+def test_the_report_names_the_worst_field_and_repeats_the_smallest_failure():
+    report = oracle.check(wrong_from_order_3, "sb04md", seed=3)
+    assert not report
+    assert (report.worst.field, report.worst.error) == ("c", pytest.approx(1e-7, rel=1e-3))
+    again = eval(report.repeat, {"ctbox": ctbox})
+    assert len(again.inputs["a"]) == 3
+    assert oracle.compare(again, wrong_from_order_3(**again.inputs)).failed
+    assert all(text in str(report) for text in ("FAILED", "error 1e-07", "tolerance", report.repeat))
+
+
+@pytest.mark.parametrize(
+    ("candidate", "fault"),
+    [
+        (lambda a, b, c: 1 / 0, "raised ZeroDivisionError"),
+        (lambda a, b, c: exit(0), "raised SystemExit"),
+        (lambda a, b, c: {"c": c * np.nan}, "c holds NaN"),
+        (lambda a, b, c: {"c": c * np.inf}, "c holds infinity"),
+        (lambda a, b, c: {"x": c}, "lacks the field c"),
+        (lambda a, b, c: {"c": np.zeros((2, 7))}, "c has shape (2, 7)"),
+        (lambda a, b, c: {"c": c * 1j}, "c is complex"),
+        (lambda a, b, c: {"c": "text"}, "it needs numbers"),
+        (lambda a, b, c: c, "it needs a mapping or a record"),
+        (lambda a, b, c: None, "it needs a mapping or a record"),
+    ],
+)
+def test_a_faulty_candidate_fails_its_case(candidate, fault):
+    report = oracle.check(candidate, "sb04md", count=1)
+    assert not report.passed
+    assert fault in report.smallest_failure.fault
+
+
+def test_a_candidate_may_overwrite_its_arguments(cases_of):
+    def destructive(a, b, c):
+        result = sylvester(a, b, c)
+        a[:] = c[:] = 0
+        return SimpleNamespace(**result)
+
+    assert oracle.check(destructive, cases_of("sb04md"))
+    assert oracle.check(sylvester, cases_of("sb04md"))
+
+
+def test_named_fields_and_partial_results(cases_of):
+    def solution_only(**inputs):
+        out = slicot.sb02md(**inputs)
+        if inputs["dico"] == "D":
+            raise NotImplementedError
+        return {"q": out.q}
+
+    cases = cases_of("sb02md")
+    continuous = [case for case in cases if case.inputs["dico"] == "C"]
+    assert not oracle.check(solution_only, continuous)
+    assert oracle.check(solution_only, continuous, fields="q")
+    assert not oracle.check(solution_only, cases, fields=["q"])
+    assert oracle.check(solution_only, cases, partial=True)
+    assert not oracle.check(lambda **inputs: {}, cases, partial=True)
+    with pytest.raises(ArgumentError, match="fields names 'xx'"):
+        oracle.check(solution_only, cases, fields="xx")
+
+
+def test_a_field_that_needs_others_is_not_waved_through(cases_of):
+    case = cases_of("ab09ad")[8]
+    assert oracle.compare(case, {"a": case.expected.a}, fields="a").fault == "lacks the fields b, c"
+
+
+def test_a_crash_or_a_hang_fails_only_its_case():
+    def unreliable(a, b, c):
+        if len(a) == 0:
+            os.kill(os.getpid(), signal.SIGKILL)
+        if a.shape == b.shape == (2, 2):
+            time.sleep(60)
+        return sylvester(a, b, c)
+
+    cases = oracle.cases("sb04md", 5)
+    report = oracle.check(unreliable, [cases[k] for k in (1, 0, 3, 4)], timeout=2)
+    assert [outcome.fault for outcome in report.outcomes] == [
+        *("crashed: Killed", ""),
+        *("did not return within 2 s", ""),
+    ]
+    assert report.outcomes[3].passed
+
+
+@pytest.mark.parametrize(
+    ("arguments", "options", "message"),
+    [
+        ((3, "sb04md"), {}, "candidate is 3"),
+        (("no_such_module:f", "sb04md"), {}, "cannot load no_such_module:f"),
+        (("no_such_module:f", "sb04md"), {"isolate": True}, "cannot load no_such_module:f"),
+        ((os, "sb04md"), {}, "none named sb04md"),
+        ((sylvester, []), {}, "no cases"),
+        ((sylvester, [1]), {}, "it needs cases"),
+        ((sylvester, "sb04md"), {"timeout": -1}, "timeout is -1"),
+    ],
+)
+def test_bad_arguments(arguments, options, message):
+    with pytest.raises(ArgumentError, match=message):
+        oracle.check(*arguments, count=1, **options)
