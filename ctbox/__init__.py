@@ -1,4 +1,7 @@
-"""The SLICOT control library for Python, with matrix equations, Kalman filters and observers."""
+"""The SLICOT control library for Python, with matrix equations, Kalman filters and observers.
+
+PYTEST_DONT_REWRITE: ctbox has a pytest plugin, and may be imported before pytest starts.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

@@ -76,7 +76,7 @@ class Draw:
         system = self.system(dico, parts)
         if self.n > 1 and self.pick("unstable", (True, False)):
             a, q = (
-                linalg.block_diag(self.number(1.3, 2), self.stable(dico, self.n - 1)),
+                linalg.block_diag([self.number(1.3, 2)], self.stable(dico, self.n - 1)),
                 self.orthogonal(self.n),
             )
             a[0, 1:] = self.matrix(self.n - 1)

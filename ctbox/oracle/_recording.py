@@ -53,7 +53,7 @@ def _canonical(routine: str, arguments: Fields) -> Fields:
             continue
         kind = slots[name].type if name in slots else ""
         if kind in _TYPES:
-            array = np.array(value if kind == "complex" else np.real(value), _TYPES[kind], order="F")
+            array: Any = np.array(value if kind == "complex" else np.real(value), _TYPES[kind], order="F")
             value = array if array.ndim else array.item()
         inputs[name] = (
             value.upper()

@@ -3,7 +3,6 @@
 import math
 import reprlib
 from collections.abc import Callable
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -44,7 +43,7 @@ def encode(value: Any, place: str, store: Callable[[Array], dict[str, Any]]) -> 
         return {"type": "record", "routine": value._routine, "fields": fields}
     for family, kind in FUNCTIONS.items():
         if type(value) is kind:
-            fields = {name: encode(field, f"{place}.{name}", store) for name, field in asdict(value).items()}
+            fields = {name: encode(field, f"{place}.{name}", store) for name, field in vars(value).items()}
             return {"type": "function", "family": family, "fields": fields}
     if callable(value):
         raise Malformed(f"{place} is a Python function, and a golden file holds only data")

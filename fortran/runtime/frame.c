@@ -144,12 +144,21 @@ static bool borrow(Frame *frame, Slot *slot) {
     return true;
 }
 
+/* How many numbers at the start are surely finite. Adding 1 to a full exponent carries into the sign bit. */
+static int64_t finite_lead(const char *data, int64_t count) {
+    typedef uint64_t Pair __attribute__((vector_size(16), aligned(8), may_alias));
+    Pair carries = {0, 0};
+    for (const Pair *x = (const Pair *)data, *end = x + count / 4 * 2; x < end; x += 2)
+        carries |= ((x[0] & 0x7FFull << 52) + (1ull << 52)) | ((x[1] & 0x7FFull << 52) + (1ull << 52));
+    return (carries[0] | carries[1]) >> 63 ? 0 : count / 4 * 4;
+}
+
 /* The index of the first item that is NaN, or infinite where that is not allowed; -1 if there is none. */
 static int64_t first_bad(const char *data, char type, int64_t count, bool must_be_finite) {
     if (type != REAL && type != COMPLEX) return -1;
     const double *x = (const double *)data;
     int64_t parts = type == COMPLEX ? 2 : 1;
-    for (int64_t i = 0; i < count * parts; i++)
+    for (int64_t i = finite_lead(data, count * parts); i < count * parts; i++)
         if (!isfinite(x[i]) && (must_be_finite || isnan(x[i]))) return i / parts;
     return -1;
 }
