@@ -3,7 +3,8 @@
 cc = meson.get_compiler('c')
 parts = get_option('parts')
 bundled_blas = get_option('blas') == 'bundled'
-tool_env = {'PYTHONPATH': meson.project_source_root()}
+tool_env = environment()
+tool_env.prepend('PYTHONPATH', meson.project_source_root())  # pip's isolated build lives there too
 configure = [py, '-m', 'fortran.configure']
 native_dir = py.get_install_dir() / 'ctbox/_native'
 
@@ -131,7 +132,13 @@ foreach task : ['equations', 'kalman', 'constrained', 'observers']
     continue
   endif
   kernel_flags = []
-  subdir('kernels' / task)  # sets kernel_sources, and perhaps kernel_flags
+  kernel_templates = {}
+  subdir('kernels' / task)  # sets kernel_sources, and perhaps these two
+  # Meson does not follow Fortran's include lines, so such a file is compiled from a copy that depends on them.
+  foreach source, included : kernel_templates
+    kernel_sources += custom_target(output: source, input: 'kernels' / task / source, depend_files: included,
+                                    command: ['cp', '@INPUT@', '@OUTPUT@'])
+  endforeach
   entry = files('kernels' / task / 'entry.f90')
   foreach instruction_set, flags : instruction_sets
     name = task + '_' + instruction_set
@@ -141,7 +148,8 @@ foreach task : ['equations', 'kalman', 'constrained', 'observers']
     )
     py.extension_module(name, 'kernels/kinds.f90', 'kernels/blas.f90', kernel_sources, entry, wrappers,
       fortran_args: ['-std=f2008', '-O3', '-frecursive', '-fno-semantic-interposition', kernel_flags, flags],
-      dependencies: numpy, link_with: [f2py_runtime, core], link_language: 'fortran',
+      include_directories: 'kernels' / task, dependencies: numpy,
+      link_with: [f2py_runtime, core], link_language: 'fortran',
       kwargs: extension + {'link_args': extension['link_args'] + ['-Wl,-Bsymbolic']},
     )
   endforeach

@@ -23,7 +23,8 @@ do k = 1, steps
         end do
         if (n >= blas_from) then
             pivots(:, :, k) = h_diag(:, :, k)
-            call dgemm("N", "T", n, n, n, -1.0_dp, unscaled, n, couplings(:, :, k), n, 1.0_dp, pivots(:, :, k), n)
+            call dgemm("N", "T", n, n, n, -1.0_dp, unscaled, n, couplings(:, :, k), n, &
+                       1.0_dp, pivots(:, :, k), n)
             schur = pivots(1:n, 1:n, k)
         else
             schur = h_diag(1:n, 1:n, k)

@@ -94,6 +94,8 @@ contains
                          buffer(at(5)), buffer(at(6)), buffer(at(7)))
     end subroutine run_aligned
 
+    ! The included declarations also serve where these are local variables, so they can have no intent.
+    ! allow(missing-intent)
     subroutine run_blocked(n, ld, model, run, a, s, s_filtered, s_next, z_transition, z_noise, work)
         integer, intent(in) :: n, ld
         integer, parameter :: lanes = panel
