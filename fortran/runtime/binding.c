@@ -205,16 +205,15 @@ static PyObject *result(Frame *frame, Slot *slot, PyObject *arguments) {
 }
 
 static PyObject *record_of(PyObject *plan, Frame *frame, PyObject *arguments) {
-    PyObject *names = PyTuple_GET_ITEM(plan, FIELD_NAMES), *fields = PyDict_New();
+    PyObject *names = PyTuple_GET_ITEM(plan, FIELD_NAMES);
+    PyObject *record = PyType_GenericAlloc((PyTypeObject *)PyTuple_GET_ITEM(plan, RECORD), 0);
     const unsigned char *slots = (unsigned char *)PyBytes_AS_STRING(PyTuple_GET_ITEM(plan, FIELD_SLOTS));
-    for (Py_ssize_t i = 0; fields && i < PyTuple_GET_SIZE(names); i++) {
+    for (Py_ssize_t i = 0; record && i < PyTuple_GET_SIZE(names); i++) {
         PyObject *value = result(frame, &frame->slots[slots[i]], arguments);
-        if (!value || PyDict_SetItem(fields, PyTuple_GET_ITEM(names, i), value) < 0) Py_CLEAR(fields);
+        /* One by one: in Python 3.13.0, attribute lookup misses a dictionary that was put in whole. */
+        if (!value || PyObject_GenericSetAttr(record, PyTuple_GET_ITEM(names, i), value) < 0) Py_CLEAR(record);
         Py_XDECREF(value);
     }
-    PyObject *record = fields ? PyType_GenericAlloc((PyTypeObject *)PyTuple_GET_ITEM(plan, RECORD), 0) : NULL;
-    if (record && PyObject_GenericSetDict(record, fields, NULL) < 0) Py_CLEAR(record);
-    Py_XDECREF(fields);
     return record;
 }
 
