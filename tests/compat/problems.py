@@ -437,6 +437,7 @@ def plant(draw, dico="C", d11=0.1):
 
 @generator
 def sb10ad(draw):
+    draw.p = min(draw.m, draw.p)  # with more measurements, slycot's lower bound on gamma is scratch memory
     # A scan (job 2) takes steps of 0.1. A coarse gtol keeps the optimum's ill-conditioning out of reach.
     return plant(draw) | {"gamma": 10.0, "gtol": 0.01} | draw.modes(job=[3, 1, 2, 4])
 

@@ -10,7 +10,9 @@ from ctbox.compat import slycot as ours
 from tests.compat.problems import Draw, plant
 from tests.compat.test_differences import BROKEN, PLANT
 
-pytestmark = pytest.mark.filterwarnings("ignore:connect:FutureWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:connect:FutureWarning", "ignore:Setting the shape:DeprecationWarning:control.statesp"
+)
 SEARCH_NOISE = 1e-6  # within a few sqrt(eps) of the optimum, rounding decides each step of the search
 FREQUENCIES = 1j * np.logspace(-2, 1, 7)
 

@@ -95,7 +95,10 @@ def test_reported_measures(method):
     rows = np.vstack([solution.x @ e, c])
     assert_allclose(solution.cond, np.linalg.cond(rows / np.linalg.norm(rows, axis=1)[:, None]), rtol=1e-5)
     assert 0.2 < solution.residual / residual(a, e, c, solution) < 5
-    assert 0.01 < solution.state_error / state_error(a / units, e / units, c / units, solution) < 100
+    slow = state_error(
+        a / units, e / units, c / units, solution, frequency=0.4
+    )  # near the slowest pole's rate
+    assert 0.01 < solution.state_error / slow < 100
     assert_array_equal(pickle.loads(pickle.dumps(solution)).x, solution.x)
 
 

@@ -139,7 +139,7 @@ def test_help_shows_the_signature_fields_and_page():
         "{'B', 'G'}",
         "Purpose",
     ]:
-        assert piece in text
+        assert piece.replace(" ", "") in "".join(text.split())  # newer Pythons wrap a long signature
     assert inspect.signature(slicot.tg01id).parameters["jobobs"].kind is inspect.Parameter.KEYWORD_ONLY
 
 

@@ -53,9 +53,15 @@ EXPLAINED = {
     "both are right: SLICOT 5.0 scales numerator and denominator of an eigenvalue otherwise": {
         "mb04bd": "alphar alphai beta"
     },
-    "the same, and ctrlsys counts a pair of imaginary eigenvalues among the stable ones": {
-        "mb03ld": "alphar alphai beta neig",
+    "ours spans the stable subspace that QZ finds, and ctrlsys's is off by O(1), as are the steps to it": {
+        "mb03ld": "alphar alphai beta neig q",
+        "mb03lf": "z q u",
+        "mb03lz": "a de b fg q",
+        "mb03fz": "z b fg d c q u",
         "mb03jd": "neig",
+        "mb03jz": "a d b f q",
+        "mb03iz": "a c d b f q u1 u2",
+        "mb04cd": "a b d q1 q2 q3",
     },
     "only the scratch below the diagonal differs": {"nf01bs": "r"},
     "ctrlsys also returns the scalar of a reflector beyond the rank, which is never applied": {
@@ -106,7 +112,7 @@ def compare(name):
 
 
 # ctrlsys writes outside the arrays that ctrlsys_peer infers for these, as glibc's heap check shows.
-OVERRUNS = {"ab05sd", "ab07md", "ag08by", "ag8byz", "sb03od"}
+OVERRUNS = {"ab05sd", "ab07md", "ag08by", "ag8byz", "mb03id", "sb03od"}
 SHARED = [
     name
     for name in AVAILABLE

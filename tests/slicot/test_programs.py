@@ -15,9 +15,10 @@ NUMBER = re.compile(r"(?<![A-Za-z\d_])([-+]?(?:\d+\.\d*|\.\d+|\d+)(?:[DE][-+]?\d
 # Their results are unique only up to an orthogonal or unitary change of basis, which rounding picks:
 # a repeated singular value, a 2-by-2 block, a null space or the order of eigenvalues.
 ANY_BASIS = {"MB02JX", "MB03KD", "MB03XP", "MB03ZD", "MB05MD", "SB04PD", "TG01HD", "TG01ID"}
-ANY_BASIS |= (
-    {"AB13ID", "MB03BD", "MB03LD", "MB03LF", "MB03LZ", "MB03XZ", "MB04ED"} if RELEASE > "5.0" else set()
-)
+ANY_BASIS |= {"AB13ID", "MB03BD"} if RELEASE > "5.0" else set()
+# The same, and they print two matrices packed in one, which leaves only the eigenvalues to compare.
+PACKED = {"MB03LD", "MB03LF", "MB03LZ", "MB03XZ", "MB04ED"} if RELEASE > "5.0" else set()
+EIGENVALUES = re.compile(r"(?:ALPHA[RI] is|BETA is|eigenvalues are\s*(?:i.*)?)([-\d.\s]+)")
 # They call DGEBAL, which has chosen other scaling factors since LAPACK 3.5.
 ANY_SCALING = {"MB04DY", "TB01TD"}
 # These lines measure the program's own rounding errors.
@@ -74,6 +75,11 @@ def test_program_prints_its_published_results(program):
     printed, published = printed_by(program), installed_text(f"{program}.res")
     if program in ("AB08ND", "AB08NZ"):
         printed, published = before_infinite_zeros(printed), before_infinite_zeros(published)
+    if program == "AB08NW" and "INFO on exit" in printed:  # its known, random failure on an unset count
+        printed, published = (text[text.index("The number of finite") :] for text in (printed, published))
+    if program in PACKED:
+        printed, published = ("\n".join(EIGENVALUES.findall(text)) for text in (printed, published))
+        assert published
     if program == "IB01AD" and "NSMPMX = 200," in installed_text("TIB01AD.f"):
         assert "NSMP is out of range" in printed  # this release's program is too small for its own data
         return

@@ -36,7 +36,10 @@ def tg01id(routine: Call) -> Call:
         job = kwargs.get("jobobs", "O").upper()
         if not (result.nobsv or result.c.any()):
             _warn_of_infinite_modes("tg01id", job, result.e, "observable")
-        if job == "F" or (len(result.e) - result.nobsv if job == "I" else result.niuobs) < 2:
+        hidden = len(result.e) - result.nobsv
+        triangle = (result.e if job == "F" else result.a)[hidden:, hidden:]
+        triangle[:] = np.triu(triangle)  # what the rank tolerance neglected is not transposed back either
+        if job == "F" or (hidden if job == "I" else result.niuobs) < 2:
             return result
         given = named(routine, args, kwargs)
         dual = [np.transpose(given[name]) for name in "aecb"]
