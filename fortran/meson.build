@@ -112,6 +112,7 @@ f2py_runtime = static_library('f2py', found['f2py_include'] / 'fortranobject.c',
 
 py.extension_module('platform', 'runtime/platform.c', link_with: core, kwargs: extension)
 py.extension_module('binding', 'runtime/binding.c', dependencies: numpy, kwargs: extension)
+py.extension_module('measures', 'runtime/measures.c', dependencies: numpy, kwargs: extension)
 py.extension_module('shapes', 'runtime/shapes.c', dependencies: numpy, kwargs: extension)
 
 foreach family, signature : signatures

@@ -14,12 +14,19 @@
 #define LARGEST_UNBLOCKED 32
 #define LARGEST_CACHED 1024 /* bytes: malloc has a fast cache of small blocks, which calloc does not use */
 
+#if defined(__x86_64__) && defined(__GLIBC__)
+#define WIDEST_VECTORS __attribute__((target_clones("avx2", "default")))
+#else
+#define WIDEST_VECTORS
+#endif
+
 static _Thread_local Frame *running;
 
 static int64_t smaller(int64_t a, int64_t b) { return a < b ? a : b; }
 static int64_t larger(int64_t a, int64_t b) { return a > b ? a : b; }
 static int64_t whole(double size) { return size > 1e15 ? (int64_t)1e15 : size > 0 ? (int64_t)size : 0; }
 static Band band_of(const double part[2]) { return (Band){(int64_t)part[0], (int64_t)part[1]}; }
+static bool is_whole(Band band, const int64_t *n) { return band.below >= n[0] - 1 && band.above >= n[1] - 1; }
 
 static void fail(Frame *frame, enum Fault fault, int subject, const double *detail, int count) {
     if (frame->fault) return;
@@ -134,8 +141,7 @@ static bool allocate(Frame *frame, Slot *slot) {
 /* With overwrite=True, SLICOT gets the caller's array if that is all it needs and no other slot has it. */
 static bool borrow(Frame *frame, Slot *slot) {
     if (!frame->overwrite || !slot->is_read || slot->layout != COLUMN_MAJOR_WRITABLE ||
-        memcmp(slot->room, slot->input_shape, sizeof slot->room) || slot->band.below < slot->room[0] - 1 ||
-        slot->band.above < slot->room[1] - 1)
+        memcmp(slot->room, slot->input_shape, sizeof slot->room) || !is_whole(slot->band, slot->room))
         return false;
     for (const Slot *other = frame->slots; other < slot; other++)
         if (other->data && other->data < slot->input + bytes_of(slot) && slot->input < other->data + bytes_of(other))
@@ -145,12 +151,12 @@ static bool borrow(Frame *frame, Slot *slot) {
 }
 
 /* How many numbers at the start are surely finite. Adding 1 to a full exponent carries into the sign bit. */
-static int64_t finite_lead(const char *data, int64_t count) {
-    typedef uint64_t Pair __attribute__((vector_size(16), aligned(8), may_alias));
-    Pair carries = {0, 0};
-    for (const Pair *x = (const Pair *)data, *end = x + count / 4 * 2; x < end; x += 2)
-        carries |= ((x[0] & 0x7FFull << 52) + (1ull << 52)) | ((x[1] & 0x7FFull << 52) + (1ull << 52));
-    return (carries[0] | carries[1]) >> 63 ? 0 : count / 4 * 4;
+WIDEST_VECTORS static int64_t finite_lead(const char *data, int64_t count) {
+    typedef uint64_t Four __attribute__((vector_size(32), aligned(8), may_alias));
+    Four carries = {0};
+    for (const Four *x = (const Four *)data, *end = x + count / 4; x < end; x++)
+        carries |= (*x & 0x7FFull << 52) + (1ull << 52);
+    return (carries[0] | carries[1] | carries[2] | carries[3]) >> 63 ? 0 : count / 4 * 4;
 }
 
 /* The index of the first item that is NaN, or infinite where that is not allowed; -1 if there is none. */
@@ -171,11 +177,31 @@ static void rows_in_band(Band band, int64_t column, int64_t rows, int64_t *first
 #define GATHER(Item) \
     for (int64_t i = 0; i < end - first; i++) ((Item *)to)[i] = ((const Item *)from)[i * stride]
 
+/* Eight columns at a time, so that each cache line of the source is fetched once. */
+static void transpose(double *to, const double *from, int64_t rows, int64_t columns) {
+    int64_t column = 0;
+    for (; column + 8 <= columns; column += 8)
+        for (int64_t i = 0; i < rows; i++)
+            for (int64_t j = column; j < column + 8; j++) to[j * rows + i] = from[i * columns + j];
+    for (; column < columns; column++)
+        for (int64_t i = 0; i < rows; i++) to[column * rows + i] = from[i * columns + column];
+}
+
+/* The usual case: a whole real matrix with no NaN, for a room of its own height. */
+static bool copied_at_once(const Frame *frame, const Slot *slot, char *target, int64_t height) {
+    const int64_t *n = slot->input_shape;
+    if (slot->type != REAL || n[2] != 1 || n[0] != height || !n[1] || !is_whole(slot->band, n)) return false;
+    if (slot->layout == ROW_MAJOR) transpose((double *)target, (const double *)slot->input, n[0], n[1]);
+    else if (target != slot->input) memcpy(target, slot->input, volume(n) * sizeof(double));
+    return !frame->check_finite || first_bad(target, REAL, volume(n), slot->must_be_finite) < 0;
+}
+
 /* Copy the part that SLICOT reads, and scan it. */
 static void copy_input(Frame *frame, Slot *slot, char *target, const int64_t room[2]) {
     const int64_t *n = slot->input_shape;
     int64_t size = item_size(slot->type), stride = slot->layout == ROW_MAJOR ? n[1] * n[2] : 1, first, end;
-    for (int64_t page = 0; page < n[2] && volume(n) > 0; page++)
+    if (volume(n) == 0 || copied_at_once(frame, slot, target, room[0])) return;
+    for (int64_t page = 0; page < n[2]; page++)
         for (int64_t column = 0; column < n[1]; column++) {
             rows_in_band(slot->band, column, n[0], &first, &end);
             const char *from = input_at(slot, first, column, page);
@@ -317,6 +343,11 @@ void ctbox_publish_array(Frame *frame, int index, int host_index, double positio
     slot->result = data;
     slot->rank = (int)shape[0];
     memcpy(slot->pitch, slot == host ? host->room : n, sizeof slot->pitch);
+    if (is_whole(band_of(part), n) && slot->pitch[0] == n[0] && slot->pitch[1] == n[1]) {
+        if (frame->check_finite && first_bad(data, slot->type, volume(n), finite) >= 0)
+            fail(frame, RESULT_NOT_FINITE, index, NULL, 0);
+        return;
+    }
     for (int64_t page = 0; page < n[2] && count > 0; page++)
         for (int64_t column = 0; column < n[1]; column++) {
             char *top = data + (page * slot->pitch[1] + column) * slot->pitch[0] * size;

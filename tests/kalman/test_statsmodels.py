@@ -34,6 +34,12 @@ def test_random_models(n, p, varying):
     assert_close(ours.step_loglike, theirs.llf_obs)
 
 
+@pytest.mark.parametrize(("n", "p"), [(9, 8), (10, 13), (23, 1), (33, 9), (128, 20), (129, 3), (12, 130)])
+def test_sizes_around_the_tiles_and_beyond_them(n, p):
+    ours, theirs = assert_matches(*random_problem(n, n, p, 6, gaps=0))
+    assert_close(ours.innovation_cov, theirs.forecasts_error_cov.T)
+
+
 def test_nile_local_level():
     flow = nile.load_pandas().data["volume"]
     ours, _ = assert_matches(kalman.Model(1, 1, 1469.1, 15099), flow)

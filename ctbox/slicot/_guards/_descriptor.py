@@ -1,9 +1,11 @@
 """The standard model of a descriptor system."""
 
+import cmath
 from typing import Any
 
 import numpy as np
 
+from ..._native.measures import largest, norm
 from ...errors import NumericalError
 from . import Call, named
 from ._gramians import power_of_4, times
@@ -11,14 +13,13 @@ from ._gramians import power_of_4, times
 
 @np.errstate(all="ignore")
 def _has_same_response(a: Any, b: Any, c: Any, d: Any, e: Any, model: Any) -> bool:
-    point = np.exp(1.1j) * (np.abs(a).max() or 1) / (np.abs(e).max() or 1)
+    point = cmath.exp(1.1j) * (largest(a) or 1) / (largest(e) or 1)
     try:
         states = np.linalg.solve(point * e - a, b)
         response = model.c @ np.linalg.solve(point * np.eye(model.nsys) - model.a, model.b) + model.d
     except np.linalg.LinAlgError:
         return False
-    size = np.linalg.norm(c) * np.linalg.norm(states) + np.linalg.norm(d)
-    return bool(np.linalg.norm(c @ states + d - response) <= 1e-6 * size)
+    return norm(abs(c @ states + d - response)) <= 1e-6 * (norm(c) * norm(abs(states)) + norm(d))
 
 
 def with_checked_response(routine: Call) -> Call:
@@ -27,9 +28,9 @@ def with_checked_response(routine: Call) -> Call:
     def call(*args: Any, overwrite: bool = False, **kwargs: Any) -> Any:
         out, inputs = routine(*args, **kwargs), named(routine, args, kwargs)
         a, b, c, d, e = (np.asarray(inputs[name], float) for name in "abcde")
-        if not (len(a) and np.isfinite(a + e).all()):
+        if not (len(a) and cmath.isfinite(largest(a) + largest(e))):
             return out
-        if not e.any() and np.linalg.matrix_rank(a) == len(a):
+        if not largest(e) and np.linalg.matrix_rank(a) == len(a):
             static = np.asfortranarray(d - c @ np.linalg.solve(a, b))
             return out._replace(a=out.a[:0, :0], b=out.b[:0], c=out.c[:, :0], d=static, nsys=0)
         if abs(size := power_of_4(e)) > 4:

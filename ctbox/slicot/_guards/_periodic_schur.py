@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._arrays import numeric_array
+from ..._native.measures import largest
 from ...errors import ArgumentError, NumericalError, SlicotError
 from .._catalogue import unguarded
 from . import Call
@@ -18,7 +19,6 @@ from ._arguments import is_mode
 
 Array = NDArray[Any]
 _ROUNDING = 50 * np.finfo(float).eps  # times the order
-_ROWS = frozenset(["iloz", "ihiz"])
 
 
 def mb03wd(routine: Call) -> Call:
@@ -33,15 +33,15 @@ def mb03wd(routine: Call) -> Call:
         is_updated = z is not None if compz is None else is_mode(compz, "V")
         start = numeric_array(z, "z") if is_updated else None
         factors = given * _pattern(*given.shape[1:])
-        is_complete = result.h is not None and result.z is not None and _ROWS.isdisjoint(rest)
+        rows = slice(int(rest.get("iloz") or 1) - 1, int(rest.get("ihiz") or len(given)))
+        is_complete = result.h is not None and result.z is not None and rows == slice(0, len(given))
         if is_complete and _is_decomposition(factors, result.h, result.z, start):
             schur, vectors = result.h, result.z
         else:
             schur, vectors = _checked_schur(routine, factors, rest.get("ilo", 1), rest.get("ihi"))
             if start is not None:
-                rows = slice(int(rest.get("iloz", 1)) - 1, int(rest.get("ihiz") or len(start)))
                 updated = start.copy("F")
-                updated[rows] = np.einsum("ikp,kjp->ijp", start[rows], vectors)
+                updated[rows] = (vectors.T @ start[rows].T).T
                 vectors = updated
         # From the diagonals, because a small root of a 2-by-2 product is lost beside a large one.
         try:
@@ -83,13 +83,14 @@ def _is_decomposition(factors: Array, schur: Array, vectors: Array, start: Array
         return False
     with np.errstate(all="ignore"):
         expected = factors.T if start is None else _undone(factors, start)
-        errors = np.abs(_undone(schur, vectors) - expected).max(axis=(1, 2))
-        return bool((errors <= _ROUNDING * len(factors) * np.abs(expected).max(axis=(1, 2))).all())
+        errors = _undone(schur, vectors) - expected
+    limit = _ROUNDING * len(factors)
+    return all(largest(error) <= limit * largest(page) for error, page in zip(errors, expected, strict=True))
 
 
 def _undone(factors: Array, vectors: Array) -> Array:
     """The transpose of each Z[j] T[j] Z[j + 1].T, with the period on the first axis."""
-    transposed = vectors.T
+    transposed = np.ascontiguousarray(vectors.T)
     following = np.concatenate((transposed[1:], transposed[:1]))
     product: Array = following.transpose(0, 2, 1) @ factors.T @ transposed
     return product

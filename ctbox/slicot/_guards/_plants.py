@@ -1,11 +1,12 @@
 """The assumptions of H-infinity and H2 design on a plant, and the stability of its closed loop."""
 
 from contextlib import suppress
-from math import sqrt
+from math import isfinite, sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._native.measures import largest
 from ...errors import SlicotError
 from . import Call
 from ._gain import gain_above
@@ -79,7 +80,7 @@ class Design(NamedTuple):
             raise
 
     def require_stable(self, closed: Matrix, inputs: dict[str, Any], result: Any) -> None:
-        if not np.isfinite(size := np.abs(closed).max()):  # only with check_finite=False
+        if not isfinite(size := largest(closed)):  # only with check_finite=False
             return
         if margins(np.linalg.eigvals(closed), self.discrete).min() > 1e-7 * size:
             return

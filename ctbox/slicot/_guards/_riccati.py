@@ -1,12 +1,11 @@
 """Check that the solution of a Riccati equation is the stabilizing one."""
 
-from itertools import repeat
-from math import hypot, sqrt
-from operator import sub
+from math import sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._native.measures import boundary_gap, norm
 from ..._warnings import warn
 from ...errors import AccuracyWarning, SlicotError
 from ._stability import Matrix, Poles, doubtful_pole, pole_text, unstabilizable_mode
@@ -20,20 +19,14 @@ SINGULAR = 1e-9
 
 def is_huge(x: Matrix, scale: float = 1.0) -> bool:
     """A condition number would miss a basis of the stable subspace whose upper half is small throughout."""
-    entries = x.T  # in memory order
-    return sqrt(np.vdot(entries, entries)) > _HUGE * scale
+    return norm(x) > _HUGE * scale
 
 
 def near_boundary(discrete: bool, s: Matrix, real: Matrix, imaginary: Matrix, beta: Any = None) -> bool:
     """Whether an eigenvalue of a Schur form S is near the stability boundary, or near infinity."""
-    entries = s.T
-    limit = _BOUNDARY * sqrt(float(np.vdot(entries, entries)) / len(s))
-    if discrete:
-        sizes = map(hypot, real.tolist(), imaginary.tolist())
-        gap: float = min(map(abs, map(sub, sizes, repeat(1.0) if beta is None else beta.tolist())))
-        return gap <= limit
-    gap = min(map(abs, real.tolist()))
-    return gap <= limit or (beta is not None and min(beta.tolist()) < SINGULAR)
+    if boundary_gap(discrete, real, imaginary, beta) <= _BOUNDARY * norm(s) / sqrt(len(s)):
+        return True
+    return not discrete and beta is not None and min(beta.tolist()) < SINGULAR
 
 
 def symmetric(value: Any, uplo: str) -> Matrix:

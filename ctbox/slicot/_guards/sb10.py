@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._native.measures import norm
 from .._catalogue import unguarded
 from . import Call, named
 from ._descriptor import with_checked_response
@@ -36,10 +37,9 @@ def _with_controller(design: Design, inputs: dict[str, Any], out: Any) -> None:
 
 def _unless_well_conditioned(design: Design, inputs: dict[str, Any], out: Any) -> None:
     """An H2 controller stabilizes if its Riccati equations are well conditioned and well scaled."""
-    a, b, c, d = (np.asarray(inputs[name], float).T for name in "abcd")
-    b2, c2 = b[-len(out.dk) :], c[:, -out.dk.shape[1] :]
-    least = 1e-8 * sqrt(np.vdot(a, a)) * float(np.vdot(d, d))
-    if min(out.rcond.tolist()) < 1e-6 or min(float(np.vdot(b2, b2)), float(np.vdot(c2, c2))) <= least:
+    b2, c2 = np.asarray(inputs["b"])[:, -len(out.dk) :], np.asarray(inputs["c"])[-out.dk.shape[1] :]
+    least = 1e-4 * sqrt(norm(inputs["a"])) * norm(inputs["d"])
+    if min(out.rcond.tolist()) < 1e-6 or min(norm(b2), norm(c2)) <= least:
         _with_controller(design, inputs, out)
 
 

@@ -1,11 +1,12 @@
 """Generalized Lyapunov equations."""
 
 from collections.abc import Callable
-from math import hypot, sqrt
+from math import hypot
 from typing import Any
 
 import numpy as np
 
+from ..._native.measures import norm
 from .._catalogue import RELEASE
 from . import Call, guarded, named
 from ._gramians import array, driver, has_positive_diagonal, is_standard
@@ -18,9 +19,8 @@ def sg03ad(routine: Call) -> Call:
         out = routine(*args, **kwargs)
         if out.sep is None and out.x.size:
             diagonal = np.asarray(args[2] if len(args) > 2 else kwargs["x"]).diagonal()  # always read
-            a, e, x = out.a.T, out.e.T, out.x.T  # vdot would copy an array in Fortran order
-            pencil = float(np.vdot(a, a)) + float(np.vdot(e, e))
-            if not sqrt(np.vdot(x, x)) * pencil <= 1e12 * out.scale * hypot(*diagonal.tolist()):
+            pencil = hypot(norm(out.a), norm(out.e))
+            if not norm(out.x) * pencil * pencil <= 1e12 * out.scale * hypot(*diagonal.tolist()):
                 routine(*args, **kwargs | {"job": "B"})
         return out
 

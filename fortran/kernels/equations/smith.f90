@@ -48,13 +48,25 @@ contains
             if (.not. remaining < 100*n) return
             converged = remaining**2 <= eps
             if (converged) return
+            converged = remaining**6 <= eps
             call multiply(work, "NN", power, x)
+            if (converged .and. remaining**4 > eps) call add_third_term()
             call multiply_symmetric(x, "NT", work, power, add=1.0_dp)
-            converged = remaining**4 <= eps
             if (converged) return
             call multiply(work, "NN", power, power)
             power = work
         end do
+
+    contains
+
+        !> Turn the last doubling into a tripling, which is cheaper than doubling again.
+        subroutine add_third_term()
+            real(dp) :: doubled(n, n)
+
+            doubled = x
+            call multiply_symmetric(doubled, "NT", work, power, add=1.0_dp)
+            call multiply(work, "NN", power, doubled)
+        end subroutine add_third_term
     end subroutine smith_doubling
 
     !> Whether a few steps of the power method promise convergence in worthwhile_steps.

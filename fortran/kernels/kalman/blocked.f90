@@ -1,9 +1,10 @@
 !> Square-root algebra at any size, cast as matrix products. Rows are padded with zeros to a multiple of
-!> `panel`. DGEMM does the triangular products too: at these sizes it is faster than DTRMM and DSYRK.
+!> `panel`. DGEMM does the large triangular products too: it is faster than DTRMM and DSYRK.
 module kalman_blocked
     use, intrinsic :: iso_c_binding, only: c_intptr_t, c_loc
     use blas, only: dgemm
     use kalman_problem, only: least_square
+    use kalman_tiles, only: tallest, tiled_gram, tiled_product, tiled_times_lower, tiled_update
     use kinds, only: dp
     implicit none
     private
@@ -135,7 +136,11 @@ contains
         real(dp) :: done(4, panel), entry
         integer :: top, i, j, k
 
-        call dgemm("N", "T", rows, h%count, width, 1.0_dp, b, ld, v, panel, 0.0_dp, shift, rows)
+        if (ld <= tallest) then
+            call tiled_product(rows, h%count, width, b, ld, v, shift)
+        else
+            call dgemm("N", "T", rows, h%count, width, 1.0_dp, b, ld, v, panel, 0.0_dp, shift, rows)
+        end if
         !GCC$ novector
         do top = 0, rows - 1, 4
             !GCC$ unroll 8
@@ -161,7 +166,11 @@ contains
                 end do
             end do
         end do
-        call dgemm("N", "N", rows, width, h%count, -1.0_dp, shift, rows, v, panel, 1.0_dp, b, ld)
+        if (ld <= tallest) then
+            call tiled_update(rows, width, h%count, shift, v, b, ld)
+        else
+            call dgemm("N", "N", rows, width, h%count, -1.0_dp, shift, rows, v, panel, 1.0_dp, b, ld)
+        end if
     end subroutine reflect
 
     !> Y = X L for lower triangular L. If X is `lower` too, Y's upper triangle must be zero already.
@@ -172,11 +181,14 @@ contains
         logical, intent(in) :: lower
         integer :: i, j
 
+        if (ld <= tallest) then
+            call tiled_times_lower(ld, n, ld, x, l, y, lower)
+            return
+        end if
         do j = 1, n, strip
             i = merge(j, 1, lower)
             call dgemm("N", "N", ld - i + 1, min(strip, n - j + 1), n - j + 1, 1.0_dp, x(i, j), ld, &
-                       l(j, j), ld, &
-                       0.0_dp, y(i, j), ld)
+                       l(j, j), ld, 0.0_dp, y(i, j), ld)
         end do
     end subroutine blocked_times_lower
 
@@ -214,11 +226,15 @@ contains
         real(dp), intent(out) :: cov(n, n)
         integer :: j, last
 
-        do j = 1, n, strip
-            last = min(j + strip - 1, n)
-            call dgemm("N", "T", n - j + 1, last - j + 1, last, 1.0_dp, l(j, 1), ld, l(j, 1), ld, &
-                       0.0_dp, cov(j, j), n)
-        end do
+        if (ld <= tallest) then
+            call tiled_gram(n, n, ld, l, .true., cov)
+        else
+            do j = 1, n, strip
+                last = min(j + strip - 1, n)
+                call dgemm("N", "T", n - j + 1, last - j + 1, last, 1.0_dp, l(j, 1), ld, l(j, 1), ld, &
+                           0.0_dp, cov(j, j), n)
+            end do
+        end if
         call mirror(n, cov)
     end subroutine blocked_gram
 
@@ -234,9 +250,15 @@ contains
         rows = padded(p)
         c = 0
         c(:p, :) = transpose(c_transposed)
-        call dgemm("N", "N", rows, n, n, 1.0_dp, c, rows, l, ld, 0.0_dp, cl, rows)
-        cov = r
-        call dgemm("N", "T", p, p, n, 1.0_dp, cl, rows, cl, rows, 1.0_dp, cov, p)
+        cov = 0
+        if (max(rows, ld) <= tallest) then
+            call tiled_times_lower(rows, n, ld, c, l, cl, .false.)
+            call tiled_gram(p, n, rows, cl, .false., cov)
+        else
+            call dgemm("N", "N", rows, n, n, 1.0_dp, c, rows, l, ld, 0.0_dp, cl, rows)
+            call dgemm("N", "T", p, p, n, 1.0_dp, cl, rows, cl, rows, 0.0_dp, cov, p)
+        end if
+        cov = cov + r
         call mirror(p, cov)
     end subroutine blocked_output_cov
 

@@ -1,5 +1,5 @@
 kernel_sources = files('problem.f90', 'factors.f90', 'blocked.f90', 'noise_free.f90', 'channels.f90',
-                       'steady.f90', 'drift.f90', 'diffuse.f90')
+                       'tiles.f90', 'steady.f90', 'drift.f90', 'diffuse.f90')
 kernel_templates = {
   'sized.f90': files('algebra.inc', 'backward.inc', 'forward.inc', 'series.inc', 'step_model.inc'),
 }
