@@ -53,6 +53,7 @@ endforeach
 
 core_sources = files('runtime/xerbla.c', 'runtime/frame.c', 'runtime/frames.f90', 'runtime/formulas.f90') + shims
 core_link_args = ['-Wl,-Bsymbolic']
+core_c_args = bundled_blas ? ['-DBUNDLED_BLAS'] : []
 core_libraries = []
 core_dependencies = []
 to_bundle = {}
@@ -67,12 +68,17 @@ endif
 
 if found['slicot'].endswith('.a')
   core_link_args += '-Wl,--whole-archive,@0@,--no-whole-archive'.format(found['slicot'])
-  if found['release'] == '5.0'
-    core_sources += files('runtime/pivot_growth.c')
-    core_link_args += '-Wl,--wrap=mb02pd_'
-  endif
+  core_c_args += '-DSTATIC_SLICOT'
 else
   to_bundle += {'libctbox_slicot.so': [found['slicot'], get_option('blas')]}
+endif
+
+if found['release'] == '5.0'
+  core_sources += files('runtime/antistability.c', 'runtime/pivot_growth.c')
+  core_dependencies += dependency('dl')
+  if found['slicot'].endswith('.a')
+    core_link_args += '-Wl,--wrap=ab09jx_,--wrap=mb02pd_'
+  endif
 endif
 
 foreach name, source : to_bundle
@@ -92,7 +98,7 @@ endforeach
 
 core = shared_library('ctbox', core_sources,
   include_directories: 'runtime',
-  c_args: bundled_blas ? ['-DBUNDLED_BLAS'] : [],
+  c_args: core_c_args,
   fortran_args: ['-O1', '-frecursive', '-w'],
   link_with: core_libraries, link_args: core_link_args, dependencies: core_dependencies,
   link_language: 'fortran', build_rpath: '$ORIGIN', install_rpath: '$ORIGIN',

@@ -79,6 +79,8 @@ class _Shim:
         yield from self.placements()
         yield f"if (entered(frame)) {self.call()}"
         yield "end if"
+        if spec.function and "info" in spec.call:  # a function that fails leaves its value unset
+            yield f"if (v_info /= 0) v_value = {'.false.' if spec.function == 'bool' else 0}"
         yield from self.results()
         yield "else"
         for arg in self.scalars:

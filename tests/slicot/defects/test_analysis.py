@@ -152,3 +152,24 @@ def test_the_rank_of_e_after_scaling(tol):
 def test_structure_of_a_system_with_more_inputs_than_outputs(seed):
     out = ctbox.slicot.ab08nw(*system(np.random.default_rng(seed), 3, 6, 4), equil="S")
     assert (out.nfz, out.nrank, out.kronr.tolist()) == (0, 7, [1, 2])
+
+
+@pytest.mark.parametrize(("dico", "inside", "outside"), [("C", 0.5, -0.5), ("D", 1.01, 0.99)])
+def test_antistability_is_judged_by_the_eigenvalues(dico, inside, outside):
+    def project(pole):
+        plant = [[-0.2]], [[1.0]], [[1.0]], [[0.0]]
+        return ctbox.slicot.ab09jv(*plant, np.diag([3, pole]), [[1], [1]], [[1, 1]], [[1]], dico=dico)
+
+    ctbox.slicot.ab09jx([3, inside], [0, 0], dico=dico, stdom="U")
+    project(inside)
+    with pytest.raises(ctbox.SlicotError, match="INFO = 1"):
+        ctbox.slicot.ab09jx([3, outside], [0, 0], dico=dico, stdom="U")
+    with pytest.raises(ctbox.SlicotError, match="INFO = 4"):
+        project(outside)
+
+
+def test_a_function_that_fails_shows_no_stale_value():
+    ctbox.slicot.ab13ax([[-1.0]], [[1.0]], [[1.0]], dico="C")
+    with pytest.raises(ctbox.SlicotError, match="INFO = 1") as caught:
+        ctbox.slicot.ab13ax([[1.0]], [[1.0]], [[1.0]], dico="C")
+    assert caught.value.result.value == 0

@@ -28,6 +28,11 @@ def _library():
     return ctypes.CDLL(str(NATIVE / "libctbox.so"))
 
 
+def _procedure(name):
+    """The routine as SLICOT's own callers reach it, where the linker puts a correction in between."""
+    return getattr(_library(), f"__wrap_{name}_", None) or getattr(_library(), f"{name}_")
+
+
 def _store(address, dtype, value):
     view(address, dtype, (1,), (1,))[0] = value
 
@@ -100,10 +105,11 @@ class _Call:
             elif arg.at:
                 host = spec.args[arg.at.partition("(")[0]]
                 _store(memory._address(arg), DTYPES[host.type], scope[arg.name])
-        routine = getattr(_library(), f"{spec.name}_")
+        routine = _procedure(spec.name)
         routine.restype = _RETURNED[spec.function]
         words = [self.addresses[name] for name in spec.call] + self.lengths
-        value = routine(*map(ctypes.c_void_p, words))
+        # The spare arguments put junk in the floating-point registers, where an unset variable may live.
+        value = routine(*map(ctypes.c_void_p, words), *[ctypes.c_double(JUNK)] * 8)
         platform.take_illegal_call()
         return memory.outputs(bool(value) if spec.function == "bool" else value)
 
