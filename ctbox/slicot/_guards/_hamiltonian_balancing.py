@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._catalogue import RELEASE
-from . import Call, named
+from . import Call, guarded, named
 
 
 def mb04di(routine: Call) -> Call:
@@ -35,6 +35,23 @@ def mb04dz(routine: Call) -> Call:
             scale = _factors(result.scale, result.ilo)
             _rebalance(given, result, ("a", "qg"), 1, result.scale, np.r_[1 / scale, scale])
         return result
+
+    return call
+
+
+def mb03xz(routine: Call) -> Call:
+    """It balances with MB04DZ, so a matrix that gets permuted is balanced here."""
+    balance = guarded("mb04dz")
+
+    def call(*args: Any, **kwargs: Any) -> Any:
+        given = named(routine, args, kwargs) | {"overwrite": False}
+        result = routine(**given)
+        if result.ilo == 1:
+            return result
+        new = balance(given["a"], given["qg"], job=given["balanc"], check_finite=given["check_finite"])
+        return routine(**given | {"a": new.a, "qg": new.qg, "balanc": "N"})._replace(
+            ilo=new.ilo, scale=new.scale
+        )
 
     return call
 

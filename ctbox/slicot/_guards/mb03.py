@@ -9,6 +9,7 @@ from ...errors import ArgumentError
 from .._catalogue import RELEASE
 from . import Call, named
 from ._arguments import is_mode
+from ._hamiltonian_balancing import mb03xz as mb03xz
 from ._hamiltonian_urv import mb03xd as mb03xd
 from ._hamiltonian_urv import mb03xp as mb03xp
 from ._hamiltonian_urv import mb03zd as mb03zd

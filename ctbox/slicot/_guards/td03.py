@@ -4,52 +4,54 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import ArgumentError
-from .._report import InternalError
+from ...errors import SlicotError
 from . import Call, guarded, named
-from ._duals import call_transposed, dual_system, transposed
-from ._realization import warn_if_inaccurate
+from ._duals import dual_system, transposed
+from ._realization import Fraction, warn_if_inaccurate
+
+_LEAST_LEADING = np.finfo(float).tiny / np.finfo(float).eps
 
 
-def _static(routine: Call, inputs: dict[str, Any]) -> Any:
-    """The fraction D over I, if the matrix is a constant D."""
-    fraction = (inputs[name] for name in ("indexd", "dcoeff", "ucoeff"))
-    model = guarded("td04ad")(*fraction, rowcol=inputs["rowcol"], tol=inputs["tol"])
-    if model.nr:
-        return None
-    size = model.d.shape[inputs["leri"] in "Rr"]
-    return routine(**inputs | {"overwrite": ...})._replace(  # an empty record
-        **model._asdict(),
-        indexp=np.zeros(size, np.int32),
-        pcoeff=np.eye(size, order="F")[..., None],
-        qcoeff=model.d[..., None].copy("F"),
-        vcoeff=np.zeros((size, 0, 1), order="F"),
-    )
+def _rows_model(fraction: Fraction, check_finite: bool, empty: Any) -> dict[str, Any]:
+    """SLICOT's first step, with its INFO for a denominator that cannot be made monic."""
+    with np.errstate(all="ignore"):
+        model = fraction.companion_form()
+    states = np.hstack([model["a"], model["b"]])
+    for row, part in enumerate(np.split(states, np.cumsum(fraction.degrees)[:-1])):
+        overflows = check_finite and not (np.isfinite(part).all() and np.isfinite(model["d"][row]).all())
+        if overflows or abs(fraction.denominators[row, 0]) < _LEAST_LEADING:
+            cause = f"the leading coefficient of denominator {row + 1} is too near zero"
+            raise SlicotError(f"td03ad failed with INFO = {row + 1}: {cause}", "td03ad", row + 1, empty)
+    return model
 
 
 def td03ad(routine: Call) -> Call:
-    """SLICOT passes illegal arguments on, in two places, if the minimal order is 0."""
-
-    def solve(inputs: dict[str, Any]) -> Any:
-        other = {"R": "C", "C": "R"}.get(str(inputs.get("rowcol")).upper())
-        if not other or str(inputs.get("leri")) not in ("R", "r"):
-            return routine(**inputs)
-        out = call_transposed(routine, inputs, ("ucoeff",), leri="L", rowcol=other)
-        return out._replace(**dual_system(out), pcoeff=transposed(out.pcoeff), qcoeff=transposed(out.qcoeff))
+    """It is a companion form passed to TB03AD, whose guard it would bypass. So take the two steps here."""
+    left_fraction = guarded("tb03ad")
 
     def call(*args: Any, overwrite: bool = False, **kwargs: Any) -> Any:
         inputs = named(routine, args, kwargs)
+        empty = routine(**inputs)  # checks the arguments only
+        inputs["index"] = inputs["indexd"]
+        fraction, is_right = Fraction.of(inputs), inputs["leri"] in "Rr"
+        a, b, c, d = _rows_model(fraction, inputs["check_finite"], empty).values()
+        if fraction.by_columns != is_right:
+            a, b, c, d = a.T, c.T, b.T, d.T
         try:
-            out = solve(inputs)
-        except InternalError as error:
-            if "illegal argument" not in str(error):
-                raise
-            if (out := _static(routine, inputs)) is None:
-                raise ArgumentError(
-                    f"td03ad: tol = {inputs['tol']:g} leaves no state of a matrix that is not constant; "
-                    "it needs a smaller value"
-                ) from None
-        warn_if_inaccurate("td03ad", inputs | {"index": inputs["indexd"]}, out)
+            left = left_fraction(a, b, c, d, **{key: inputs[key] for key in ("equil", "tol", "check_finite")})
+        except SlicotError as error:
+            info = len(d) + error.info
+            raise SlicotError(
+                f"td03ad failed with INFO = {info}, as {error}", "td03ad", info, empty
+            ) from None
+        fields = {name: getattr(left, name) for name in ("nr", "a", "b", "c", "pcoeff", "qcoeff", "vcoeff")}
+        blocks = np.pad(left.nblk, (0, left.nr - len(left.nblk)))
+        out = empty._replace(**fields, d=np.asfortranarray(d), indexp=left.index, blocks=blocks)
+        if is_right:
+            out = out._replace(
+                **dual_system(out), pcoeff=transposed(out.pcoeff), qcoeff=transposed(out.qcoeff)
+            )
+        warn_if_inaccurate("td03ad", inputs, out)
         return out
 
     return call

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from ctbox import AccuracyWarning, ArgumentError, NumericalError, slicot
+from ctbox import AccuracyWarning, ArgumentError, NumericalError, SlicotError, slicot
+from tests.slicot.harness.direct import call_directly
+from tests.slicot.harness.specs import spec_of
 
 ROWCOL = pytest.mark.parametrize("rowcol", "RC")
 SPREAD = [1, 1000.01111, 11.110011211, 0.011211001111, 1.11100001e-06, 1e-11]
@@ -71,6 +73,38 @@ def test_right_fractions(rowcol, shape):
     out = slicot.td03ad([2] * count, below, above, rowcol=rowcol, leri="R")
     assert_allclose(response(out, s), exact)
     assert_allclose(slicot.tc05ad(s, out.indexp, out.pcoeff, out.qcoeff, leri="R").cfreqr, exact)
+
+
+@ROWCOL
+@pytest.mark.parametrize("leri", "LR")
+@pytest.mark.parametrize("shape", [(1, 1), (1, 3), (3, 1), (2, 3)])
+@pytest.mark.parametrize("degree", [1, 2])
+def test_fractions_of_low_order(rowcol, leri, shape, degree):
+    """With one block in the staircase form, SLICOT's TD03AD uses unset sizes."""
+    rng, s, count = np.random.default_rng(1), 0.3 + 1j, shape[rowcol == "C"]
+    below, above = rng.uniform(1, 2, (count, degree + 1)), rng.standard_normal((*shape, degree + 1))
+    exact = values(above, s) / (values(below, s) if rowcol == "C" else values(below, s)[:, None])
+    out = slicot.td03ad([degree] * count, below, above, rowcol=rowcol, leri=leri)
+    assert out.nr == out.indexp.sum() == out.blocks.sum() == degree * count
+    assert_allclose(response(out, s), exact)
+    assert_allclose(slicot.tc05ad(s, out.indexp, out.pcoeff, out.qcoeff, leri=leri).cfreqr, exact)
+
+
+@ROWCOL
+@pytest.mark.parametrize("equil", "NS")
+def test_fractions_of_higher_order_are_slicots_own(rowcol, equil):
+    rng = np.random.default_rng(2)
+    data = {"indexd": np.array([3, 2]), "dcoeff": rng.uniform(1, 2, (2, 4)), "ucoeff": rng.random((2, 2, 4))}
+    inputs = data | {"rowcol": rowcol, "leri": "L", "equil": equil, "tol": 0.0}
+    theirs, _ = call_directly(spec_of("td03ad"), inputs)
+    for name, value in slicot.td03ad(**inputs)._asdict().items():
+        assert_allclose(value, theirs[name], rtol=1e-10, atol=1e-12, err_msg=name)
+
+
+@pytest.mark.parametrize("leading", [0, 1e-300, 1e-280])
+def test_a_denominator_that_cannot_be_made_monic(leading):
+    with pytest.raises(SlicotError, match="INFO = 2: the leading coefficient of denominator 2"):
+        slicot.td03ad([1, 1], [[1, 2], [leading, 1e40]], np.ones((2, 1, 2)), rowcol="R", leri="L")
 
 
 def test_errors_speak_of_the_arrays_as_given():

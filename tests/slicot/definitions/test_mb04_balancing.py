@@ -36,6 +36,17 @@ def test_balancing_of_a_matrix_is_a_similarity(slicot, name):
         assert_close(t @ build(new.a, new.qg) @ np.linalg.inv(t), build(a, qg))
 
 
+def test_balancing_keeps_the_eigenvalues_of_a_complex_hamiltonian_matrix(slicot):
+    rng, permuted = np.random.default_rng(3), 0
+    for balanc, _ in product("PB", range(100)):
+        a, qg = (complex_normal(rng, (4, columns)) * (rng.random((4, columns)) < 0.4) for columns in (4, 5))
+        a += np.diag([2, 3, 5, 7])
+        out = slicot.mb03xz(a, qg, balanc=balanc, job="E")
+        permuted += out.ilo > 1
+        assert_same_spectrum(out.wr + 1j * out.wi, eigvals(hamiltonian(a, qg)))
+    assert permuted > 20
+
+
 @pytest.mark.parametrize(("name", "undo"), [("mb04dp", "mb04db"), ("mb4dpz", "mb4dbz")])
 def test_balancing_of_a_structured_pencil_is_a_congruence(slicot, name, undo):
     rng, j = np.random.default_rng(1), unit_symplectic(4)

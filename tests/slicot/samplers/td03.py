@@ -1,14 +1,6 @@
 import numpy as np
 
-from ctbox import slicot
-from tests.slicot.harness.comparison import call_through
-from tests.slicot.harness.sampling import bypass, sampler
-
-
-@bypass("td03ad")
-def constant_matrix(inputs):
-    """SLICOT passes an illegal argument to LAPACK."""
-    return call_through(slicot.td03ad, inputs)[0]["nr"] == 0
+from tests.slicot.harness.sampling import sampler
 
 
 @sampler("td03ad")
