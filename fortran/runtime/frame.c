@@ -235,12 +235,20 @@ bool ctbox_worth_a_query(const Frame *frame) {
     return !frame->least_workspace && largest_axis(frame) > LARGEST_UNBLOCKED;
 }
 
-/* A query may write in the workspace, so it is replaced by a clean one whatever the answer. */
+static double total_volume(const Frame *frame) {
+    double total = 0;
+    for (const Slot *slot = frame->slots; slot < frame->slots + frame->count; slot++) total += volume(slot->room);
+    return total;
+}
+
+/* A query may write in the workspace, so it is replaced by a clean one whatever the answer.
+   Some queries answer with an unset number, so one out of all proportion is ignored. */
 void ctbox_take_answer(Frame *frame, int index, int info) {
     Slot *slot = &frame->slots[index];
     double answer = ctbox_element(frame, index, 1);
     ctbox_take_illegal_call();
-    if (info == 0 && answer <= INT_MAX) slot->room[0] = larger(slot->room[0], whole(answer));
+    if (info == 0 && answer <= fmin(INT_MAX, 32 * total_volume(frame)))
+        slot->room[0] = larger(slot->room[0], whole(answer));
     free(slot->allocation);
     allocate(frame, slot);
 }
