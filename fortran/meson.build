@@ -63,7 +63,8 @@ if bundled_blas
   core_sources += custom_target(output: 'forward.c', input: found['openblas'], env: tool_env,
                                 command: [configure, 'forward', '@INPUT@', '@OUTPUT@'])
 else
-  core_dependencies += [dependency('blas', 'openblas'), dependency('lapack', 'openblas')]
+  openblas = dependency('openblas', required: false)
+  core_dependencies += openblas.found() ? [openblas] : [dependency('blas'), dependency('lapack')]
 endif
 
 if found['slicot'].endswith('.a')
