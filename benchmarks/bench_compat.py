@@ -42,7 +42,7 @@ def ratios(name, n):
     routine = name[:6]
     guarded, bare = getattr(slicot, routine), unguarded(routine)
     theirs, mine = call_of(getattr(slycot, name), given), call_of(getattr(ours, name), given)
-    effort = {"rounds": 7, "least": 0.004} if n == 4 else {"rounds": 1, "least": 0.01}
+    effort = {"rounds": 7, "least": 0.004} if n == 4 else {"rounds": 3, "least": 0.01}
     times = _timing.race({"slycot": theirs, "ours": mine}, **effort)
     ratio = without_guard = times["ours"] / times["slycot"]
     if guarded is not bare and ratio > TARGET:

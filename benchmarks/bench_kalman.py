@@ -72,7 +72,7 @@ def our_smoother(model, y):
 def compare(task, ours, theirs, size, matrices, y, target):
     model, peer = our_model(matrices), their_model(matrices, y)
     np.testing.assert_allclose(kalman.loglike(model, y), peer.loglike(), rtol=1e-8)
-    best = _timing.race({"ours": partial(ours, model, y), "theirs": partial(theirs, peer)}, rounds=2)
+    best = _timing.race({"ours": partial(ours, model, y), "theirs": partial(theirs, peer)}, rounds=4)
     whole = _timing.race(
         {"ours": lambda: ours(our_model(matrices), y), "theirs": lambda: theirs(their_model(matrices, y))},
         rounds=1,
