@@ -85,7 +85,7 @@ def driver(routine: Call, moderate: float) -> Call:
             return pencil
         return {name: np.triu(m, 0 if is_complex or name == "e" else -1) for name, m in pencil.items()}
 
-    def solve(*args: Any, **kwargs: Any) -> Any:
+    def solve(*args: Any, overwrite: bool = False, **kwargs: Any) -> Any:
         try:
             out = routine(*args, **kwargs)
             if out.a is None or not len(out.a):
@@ -105,7 +105,7 @@ def driver(routine: Call, moderate: float) -> Call:
         return _normalized(routine, inputs, parts(inputs))
 
     def call(*args: Any, overwrite: bool = False, **kwargs: Any) -> Any:
-        if RELEASE < "5.8" or kwargs.get("q") is None:
+        if kwargs.get("q") is None:
             return solve(*args, **kwargs)
         inputs = named(routine, args, kwargs)
         routine(**inputs | {"overwrite": ...})  # checks the arguments only
@@ -123,7 +123,7 @@ def driver(routine: Call, moderate: float) -> Call:
         out = solve(**inputs | whole | {"fact": "N"})
         return form._replace(**pencil, b=out.b, scale=out.scale)
 
-    return call
+    return solve if RELEASE < "5.8" else call
 
 
 def with_unit_size(routine: Call, name: str, **powers: int) -> Call:
