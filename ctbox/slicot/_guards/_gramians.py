@@ -85,7 +85,7 @@ def driver(routine: Call, moderate: float) -> Call:
             return pencil
         return {name: np.triu(m, 0 if is_complex or name == "e" else -1) for name, m in pencil.items()}
 
-    def solve(*args: Any, overwrite: bool = False, **kwargs: Any) -> Any:
+    def solve(*args: Any, overwrite: Any = False, **kwargs: Any) -> Any:
         try:
             out = routine(*args, **kwargs)
             if out.a is None or not len(out.a):
