@@ -74,12 +74,21 @@ else
   to_bundle += {'libctbox_slicot.so': [found['slicot'], get_option('blas')]}
 endif
 
+# Defects that SLICOT's own calls can reach are corrected as runtime/intercept.h describes.
+core_sources += files('runtime/endless.c', 'runtime/overflow.c')
+core_dependencies += dependency('dl')
+intercepted = ['ab13md', 'mb01qd', 'mb03cd', 'mb03dd', 'mb03ud', 'sb03mu', 'sb03mv', 'sb03mw', 'sb04px', 'tb01id']
 if found['release'] == '5.0'
   core_sources += files('runtime/antistability.c', 'runtime/pivot_growth.c')
-  core_dependencies += dependency('dl')
-  if found['slicot'].endswith('.a')
-    core_link_args += '-Wl,--wrap=ab09jx_,--wrap=mb02pd_'
-  endif
+  intercepted += ['ab09jx', 'mb02pd']
+elif found['release'].version_compare('>=5.8')
+  core_c_args += '-DSINCE_5_8'
+  intercepted += 'sg03br'
+endif
+if found['slicot'].endswith('.a')
+  foreach routine : intercepted
+    core_link_args += '-Wl,--wrap=@0@_'.format(routine)
+  endforeach
 endif
 
 foreach name, source : to_bundle

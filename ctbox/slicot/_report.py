@@ -46,6 +46,13 @@ class Outcome(NamedTuple):
     illegal_position: int
 
 
+# The notes of fortran/runtime/intercept.h.
+_INTERCEPTIONS = {
+    "not_finite": "an intermediate result is not finite; the problem is singular or it overflowed",
+    "endless": "its iteration does not end; the problem is singular or too badly scaled",
+}
+
+
 class InternalError(CtboxError):
     """SLICOT broke its own contract, or a spec is wrong. No result is trusted."""
 
@@ -59,6 +66,8 @@ def report(routine: "Routine", record: Record, inputs: dict[str, Any], outcome: 
     subject = routine.slots[outcome.subject].name
     if fault == Fault.OVERRUN:
         raise InternalError(f"{name}: SLICOT wrote outside {subject}, so its result was discarded")
+    if outcome.illegal_position and outcome.illegal_routine in _INTERCEPTIONS:
+        raise NumericalError(f"{name}: {_INTERCEPTIONS[outcome.illegal_routine]}")
     if info < 0:
         raise _rejection(routine, outcome)
     if info > 0 and not outcome.info_warns:

@@ -9,6 +9,7 @@ from ..._arrays import numeric_array, require_finite
 from ...errors import ArgumentError
 from .._catalogue import RELEASE
 from . import Call, named
+from ._regular_pencils import regular_only
 
 _FACTORS = {"compq1": ["q1"], "compq2": ["q2"], "compu1": ["u11", "u12"], "compu2": ["u21", "u22"]}
 
@@ -94,6 +95,7 @@ mb04bp = mb04bd
 
 def _with_antidiagonal(routine: Call, name: str) -> Call:
     """SLICOT assumes the shapes of the two antidiagonal blocks, yet reads beyond them."""
+    if_regular = regular_only(routine)
 
     def call(*args: Any, **kwargs: Any) -> Any:
         given = named(routine, args, kwargs)
@@ -107,7 +109,7 @@ def _with_antidiagonal(routine: Call, name: str) -> Call:
                     f"{routine.__name__}: {name} needs an upper triangular block at its top right, and an "
                     "upper quasi-triangular one at its bottom left"
                 )
-        return routine(*args, **kwargs)
+        return if_regular(*args, **kwargs)
 
     return call
 

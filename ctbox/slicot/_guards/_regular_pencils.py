@@ -1,4 +1,4 @@
-"""MB03CD, MB03DD and their callers loop for ever on the eigenvalue 0/0. So refuse singular pencils."""
+"""MB03CD, MB03DD and their callers cannot order the eigenvalue 0/0. So refuse singular pencils."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -90,6 +90,13 @@ def _schur_blocks(given: dict[str, Any]) -> Pencils:
         yield from _blocks(b, a, [0, *(1 + np.flatnonzero(~coupled))])
 
 
+def _antidiagonal(given: dict[str, Any]) -> Pencils:
+    *factors, other = _arrays(given, *("abd" if "d" in given else "ab"))
+    on_diagonal = np.kron(np.eye(2), np.ones((len(other) // 2,) * 2)) > 0
+    first, *second = (np.where(on_diagonal, np.triu(factor), 0) for factor in factors)
+    yield first @ second[0] if second else first, np.where(on_diagonal, 0, other)
+
+
 def _hamiltonian(given: dict[str, Any]) -> Pencils:
     if is_mode(given["compq"], "N") and not is_mode(given.get("compu"), "C"):
         return
@@ -112,5 +119,6 @@ def _expanded(a: Array, corners: Array, *, sign: int) -> Array:
 _PENCILS: dict[str, Callable[[dict[str, Any]], Pencils]] = {
     **dict.fromkeys(["mb03cd", "mb03dd"], _two_blocks),
     **dict.fromkeys(["mb03id", "mb03jd", "mb03jp"], _schur_blocks),
+    **dict.fromkeys(["mb04cd", "mb04hd"], _antidiagonal),
     **dict.fromkeys(["mb03ld", "mb03lf", "mb03lp"], _hamiltonian),
 }
