@@ -56,7 +56,7 @@ void INTERCEPTED(mb03dd_)(PENCIL) {
            ORIGINAL(mb03dd_)(uplo, n1, n2, prec, a, lda, b, ldb, q1, ldq1, q2, ldq2, dwork, ldwork, info, length));
 }
 
-/* ---- AB13MD can stall on badly scaled data. A sound problem takes some thousands of Schur forms at most. */
+/* ---- AB13MD can stall on badly scaled data. A sound problem seldom takes 10,000 Schur forms. */
 
 static _Thread_local Allowance *bounding_mu;
 #define MOST_SCHUR_FORMS 100000
@@ -78,8 +78,11 @@ void zgees_(SCHUR) {
 DECLARE_ORIGINAL(ab13md_, MU);
 
 void INTERCEPTED(ab13md_)(MU) {
+    double total = 0; /* its first loop takes no Schur form, and ends unless a sum of norms overflows */
+    for (int j = 0; j < *n; j++)
+        for (int i = 0; i < 2 * *n; i++) total += 16 * fabs(z[i + (size_t)2 * j * *ldz]);
     *info = 3;
-    if (!is_finite(z, 2 * *n, *n, 2 * *ldz)) return;
+    if (!is_finite(&total, 1, 1, 1)) return;
     WITHIN(bounding_mu, MOST_SCHUR_FORMS,
            ORIGINAL(ab13md_)(fact, n, z, ldz, m, nblock, itype, x, bound, d, g, iwork, dwork, ldwork, zwork, lzwork,
                              info, length));
