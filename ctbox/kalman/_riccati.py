@@ -33,8 +33,13 @@ def discrete_estimator(a: Array, b: Array, c: Array, d: Array) -> Estimator:
         cov, gain = _solve(a, b, c, d, discrete=True)
         return Estimator(cov, gain, _times_pseudo_inverse(cov @ c.T, c @ cov @ c.T + d @ d.T, len(c))[0])
 
-    states = _state_units(a, b, c)[:, None]
-    cov, gain, filter_gain = _with_noise_free_outputs(a * states.T / states, b / states, c * states.T, d)
+    try:
+        with np.errstate(over="raise"):
+            states = _state_units(a, b, c)[:, None]
+            scaled = a * states.T / states, b / states, c * states.T, d
+            cov, gain, filter_gain = _with_noise_free_outputs(*scaled)
+    except FloatingPointError:
+        raise NumericalError("the covariances overflow double precision; rescale the plant") from None
     return Estimator(cov * (states * states.T), states * gain, states * filter_gain)
 
 

@@ -27,8 +27,16 @@ def test_time_varying_with_inputs_and_gaps(n, correlated):
     assert_matches_joint_gaussian(*random_problem(n, n, 3, 7, m=n + 1, inputs=2, correlated=correlated))
 
 
-def test_more_states_than_two_strips():
-    assert_matches_joint_gaussian(*random_problem(0, 53, 10, 3))
+@pytest.mark.parametrize("n", [35, 53, 131])
+@pytest.mark.parametrize("p0", ["known", "diffuse"])
+@pytest.mark.parametrize("noise", ["independent", "correlated", "singular"])
+def test_many_states(n, p0, noise):
+    """Past 30 states the compiler's products change, and past 128 the kernel's."""
+    p, changes = n // 2, {"p0": "diffuse"} if p0 == "diffuse" else {}
+    if noise == "singular":
+        changes["r"] = np.diag(np.arange(p) % 3)
+    problem = random_problem(0, n, p, 4, correlated=noise == "correlated", changes=changes)
+    assert_matches_joint_gaussian(*problem)
 
 
 @settings(max_examples=60, derandomize=True, deadline=None, database=None)

@@ -178,3 +178,9 @@ def test_no_stable_estimator(arguments, discrete, message):
 def test_bad_arguments(call, message):
     with pytest.raises(ArgumentError, match=message):
         call()
+
+
+@pytest.mark.filterwarnings("ignore:overflow")
+def test_overflow_is_named():
+    with pytest.raises(NumericalError, match="overflow"):
+        kalman.lqe(1e200 * np.eye(2), np.full((2, 1), 1e200), [[1e200, 0]], [[0]], discrete=True)

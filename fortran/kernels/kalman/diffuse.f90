@@ -90,7 +90,7 @@ contains
         wide(:n, :) = finite(:n, :)
         transition = 0
         transition(:n, :) = a(:n, :)
-        moved = matmul(transition, wide)
+        moved = matmul(transition, wide(:n, :))
         if (model%noise_free) call clear_cancelled_product(n, width, padded(n), transition, wide, moved)
         l(:n, :) = q_factor(:n, :)
         w = 0
