@@ -17,7 +17,7 @@ def sg03ad(routine: Call) -> Call:
 
     def call(*args: Any, overwrite: bool = False, **kwargs: Any) -> Any:
         out = routine(*args, **kwargs)
-        if out.sep is None and out.x.size:
+        if out.sep is None and len(out.a):
             diagonal = np.asarray(args[2] if len(args) > 2 else kwargs["x"]).diagonal()  # always read
             pencil = hypot(norm(out.a), norm(out.e))
             if not norm(out.x) * pencil * pencil <= 1e12 * out.scale * hypot(*diagonal.tolist()):
