@@ -135,7 +135,7 @@ def speed_row(name, target, named_peer, recipe):
     times = race(contenders, rounds=0)
     fastest = min(seconds for peer, seconds in times.items() if peer != "ctbox")
     close = {who: call for who, call in contenders.items() if times[who] < max(0.1, 1.2 * fastest)}
-    again = race({"ctbox": contenders["ctbox"]} | close, rounds=5 if fastest < 0.1 else 2)
+    again = race({"ctbox": contenders["ctbox"]} | close, rounds=15 if fastest < 0.1 else 6)
     times |= {who: min(times[who], seconds) for who, seconds in again.items()}
     peer = times[named_peer] if named_peer else min(times[who] for who in PEERS if who in times)
     path = Counter(np.ravel(contenders["ctbox"]().method).tolist()).most_common(1)[0][0]

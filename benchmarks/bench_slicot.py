@@ -54,7 +54,7 @@ def two_threads():
     with ThreadPoolExecutor(2) as pool:
         for library, call in calls("SB03MD", 100).items():
             together = partial(lambda call: list(pool.map(repeat, [call, call], [20, 20])), call)
-            seconds = race({"one": partial(repeat, call, 40), "two": together})
+            seconds = race({"one": partial(repeat, call, 40), "two": together}, rounds=30)
             yield library, f"{seconds['one'] / seconds['two']:.2f}x", "1.7x" * (library == "ctbox")
 
 
