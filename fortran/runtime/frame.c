@@ -190,7 +190,7 @@ static void transpose(double *to, const double *from, int64_t rows, int64_t colu
 /* The usual case: a whole real matrix with no NaN, for a room of its own height. */
 static bool copied_at_once(const Frame *frame, const Slot *slot, char *target, int64_t height) {
     const int64_t *n = slot->input_shape;
-    if (slot->type != REAL || n[2] != 1 || n[0] != height || !n[1] || !is_whole(slot->band, n)) return false;
+    if (slot->type != REAL || n[2] != 1 || n[0] != height || !is_whole(slot->band, n)) return false;
     if (slot->layout == ROW_MAJOR) transpose((double *)target, (const double *)slot->input, n[0], n[1]);
     else if (target != slot->input) memcpy(target, slot->input, volume(n) * sizeof(double));
     return !frame->check_finite || first_bad(target, REAL, volume(n), slot->must_be_finite) < 0;

@@ -2,6 +2,8 @@
    they are kept from what is not finite. The error hook takes a note, and the result is discarded. */
 #include "intercept.h"
 
+#include <ctype.h>
+
 static void no_solution(double *x, int rows, int columns, int ld, double *scale, double *norm, int *info) {
     for (int j = 0; j < columns; j++)
         for (int i = 0; i < rows; i++) x[i + (size_t)j * ld] = NAN;
@@ -70,7 +72,7 @@ void INTERCEPTED(mb01qd_)(SCALING) {
 DECLARE_ORIGINAL(tb01id_, BALANCING);
 
 void INTERCEPTED(tb01id_)(BALANCING) {
-    char letter = *job & ~' ';
+    char letter = toupper(*job);
     int inputs = letter == 'A' || letter == 'B' ? *m : 0, outputs = letter == 'A' || letter == 'C' ? *p : 0;
     if (is_finite(a, *n, *n, *lda) && is_finite(b, *n, inputs, *ldb) && is_finite(c, outputs, *n, *ldc)) {
         ORIGINAL(tb01id_)(job, n, m, p, maxred, a, lda, b, ldb, c, ldc, scale, info, job_length);
